@@ -8,7 +8,8 @@ import { validate } from "./dispatch/outgoing.js";
 import { Stamp } from "./dispatch/stamp.js";
 import type { DeliveryFailure } from "./errors.js";
 import { QueuedDelivery } from "./queues/queued-delivery.js";
-import { retryDelay, startAttempt } from "./queues/retry.js";
+import { retryDelay } from "./queues/retry-options.js";
+import { startAttempt } from "./queues/retry.js";
 import type { Handler } from "./routing/handler.js";
 import type { Station } from "./station.js";
 

@@ -1,5 +1,3 @@
-import "./routing/registration-methods.js";
-
 export * from "./bus.js";
 export type { Outgoing, SendWrapper } from "./dispatch/outgoing.js";
 export {
@@ -21,7 +19,7 @@ export { type EventMessage, RequestFor, StreamOf } from "./messages.js";
 export { type DeadLetter, DeadLetters } from "./queues/dead-letters.js";
 export type { QueueOptions } from "./queues/queue.js";
 export { type QueueStatus, Queues } from "./queues/queues.js";
-export type { RetryOptions } from "./queues/retry.js";
+export type { RetryOptions } from "./queues/retry-options.js";
 export {
   type Faults,
   type WrapOptions,

@@ -9,12 +9,15 @@ import type { Sender } from "./dispatch/send.js";
 import { SharedScope } from "./dispatch/shared-scope.js";
 import { startTimer } from "../common/timers.js";
 import { type DeliveryFailure, type DrainTimeoutError, NO_HANDLER } from "./errors.js";
+import type { EmitterEvent } from "./events/bridge.js";
+import { deliverStraight } from "./events/wire.js";
 import type { MessagingOptions } from "./facility.js";
 import type { BusWatcher } from "./inbox.js";
 import { DeadLetters } from "./queues/dead-letters.js";
 import { Queues } from "./queues/queues.js";
 import { Schedule } from "./queues/schedule.js";
 import { RouteTable } from "./routing/route-table.js";
+import type { Rule } from "./routing/rule.js";
 import { logFailure } from "./stations.js";
 
 /** The messaging of one container. A child's shares its parent's options, queues and dead letters. */
@@ -62,6 +65,10 @@ export class Station {
       scope.beforeDispose(() => shared.drain());
       return shared;
     });
+  }
+
+  deliverStraight(event: EmitterEvent, rule: Rule, owner: Owner): void {
+    deliverStraight(event, rule, this, owner);
   }
 
   demandOpen(): void {

@@ -1,11 +1,7 @@
 import { demand, demandFunction, demandService } from "../../common/arguments.js";
 import { type Component, type Key, type Owner, type Registration } from "../../container/index.js";
-import { Course, Envelope } from "../dispatch/envelope.js";
-import { Publication } from "../dispatch/publication.js";
-import { suppliedBy } from "../dispatch/send.js";
 import type { EventMessage } from "../messages.js";
-import { FACILITY, type Rule, Rules } from "../routing/rule.js";
-import { stepFor } from "../routing/steps.js";
+import { FACILITY, Rules } from "../routing/rule.js";
 import { SubscriptionBuilder } from "../routing/subscription-builder.js";
 import type { OpenSubscription } from "../routing/subscription-types.js";
 import type { Station } from "../station.js";
@@ -20,7 +16,7 @@ export interface Bridge<T> {
 }
 
 /** An emitter's event, as `onFailure` sees it when there is no message class. */
-class EmitterEvent {
+export class EmitterEvent {
   constructor(
     readonly name: string,
     readonly args: readonly unknown[],
@@ -37,7 +33,7 @@ const METHOD_PAIRS = [
   ["addEventListener", "removeEventListener"],
 ] as const;
 
-/** Builds the two kinds of bridge. */
+/** Builds the two kinds of bridge. Every bundle holds it, so it reaches dispatch only through a station. */
 export class BridgeBuilder {
   constructor(
     private readonly registration: Registration,
@@ -63,7 +59,7 @@ export class BridgeBuilder {
     const wire = { event: String(this.event), listener };
     const listening = this.#listening((event, station, owner, component) => {
       const rule = component.annotations(Rules).find((it) => it.wire === wire)!;
-      deliverStraight(event, rule, station, owner);
+      station.deliverStraight(event, rule, owner);
     });
     return new SubscriptionBuilder(listening, { role: "wire", type: EmitterEvent, wire });
   }
@@ -95,13 +91,4 @@ export class BridgeBuilder {
       owner.onRelease(() => void emitter[pair[1]]!(name, listener));
     });
   }
-}
-
-function deliverStraight(event: EmitterEvent, rule: Rule, station: Station, owner: Owner): void {
-  station.demandOpen();
-  const handler = station.routes.handlerOf(rule);
-  if (!handler) return;
-  const step = stepFor(station, handler, (delivery) => handler.invoke(delivery, ...event.args), []);
-  const course = Object.assign(new Course(suppliedBy(owner.scope)), { posted: true });
-  void new Publication(new Envelope(station, event, course), [step]).run();
 }

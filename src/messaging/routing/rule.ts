@@ -3,7 +3,7 @@ import { UsageError } from "../../common/errors.js";
 import { nameOf } from "../../common/names.js";
 import { type Class, type Key, type Registration, token } from "../../container/index.js";
 import { type MessageKind, kindOf } from "../messages.js";
-import type { RetryOptions } from "../queues/retry.js";
+import type { RetryOptions } from "../queues/retry-options.js";
 
 /** The name of the facility. */
 export const FACILITY = "messaging";

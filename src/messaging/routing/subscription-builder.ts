@@ -3,7 +3,7 @@ import { UsageError } from "../../common/errors.js";
 import { nameOf } from "../../common/names.js";
 import type { Key, Registration } from "../../container/index.js";
 import { kindOf } from "../messages.js";
-import { type RetryOptions, checkedRetry } from "../queues/retry.js";
+import { type RetryOptions, checkedRetry } from "../queues/retry-options.js";
 import { type Rule, withRule } from "./rule.js";
 
 type Filter = (message: object) => unknown;
