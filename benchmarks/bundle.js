@@ -1,8 +1,19 @@
 import { gzipSync } from "node:zlib";
 import { buildSync } from "esbuild";
 
-/** The bytes of a browser bundle of `exports` from the root entry: minified, and gzipped too. */
-export function bundleSize(exports) {
+const IMPORTS = {
+  Everything: "*",
+  "A container with messaging": "{ Bus, Container, RequestFor, component, emits, messaging }",
+  "`Container` and `component`": "{ Container, component }",
+  "`emits` alone": "{ emits }",
+  "`RequestFor` alone": "{ RequestFor }",
+};
+
+/** For each way of importing the root entry: its name, and its kB minified and gzipped too. */
+export const bundleSizes = () =>
+  Object.entries(IMPORTS).map(([name, exports]) => [name, ...bytesOf(exports).map((bytes) => bytes / 1000)]);
+
+function bytesOf(exports) {
   const {
     outputFiles: [{ contents }],
   } = buildSync({
@@ -12,5 +23,5 @@ export function bundleSize(exports) {
     format: "esm",
     write: false,
   });
-  return { minified: contents.length, gzipped: gzipSync(contents).length };
+  return [contents.length, gzipSync(contents).length];
 }

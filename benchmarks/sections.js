@@ -1,5 +1,5 @@
 import { cpus } from "node:os";
-import { bundleSize } from "./bundle.js";
+import { bundleSizes } from "./bundle.js";
 import { GENERAL, OURS } from "./compare.js";
 import { figure, table, verdict, withSpread } from "./markdown.js";
 import { inProcess, inTurns } from "./rounds.js";
@@ -110,11 +110,7 @@ export const sections = {
   },
 
   size() {
-    const imports = { Everything: "*", "`Container` and `component`": "{ Container, component }" };
-    const rows = Object.entries(imports).map(([name, exports]) => [
-      name,
-      ...Object.values(bundleSize(exports)).map((bytes) => (bytes / 1000).toFixed(1)),
-    ]);
+    const rows = bundleSizes().map(([name, ...sizes]) => [name, ...sizes.map((it) => it.toFixed(1))]);
     return table(["Imported", "Minified, kB", "Gzipped, kB"], rows);
   },
 };

@@ -106,7 +106,7 @@ export class Registration<T = unknown> implements AnyRegistration {
     return this.#with({ precedence: "fallback" });
   }
 
-  /** Runs `hook` on each new instance. An async hook makes the component async. */
+  /** Runs `hook` on each new instance. Only a hook declared `async` is awaited, and it makes the component async. */
   onCreate(hook: (instance: T, owner: Owner, component: Component) => unknown): Registration<T> {
     demandFunction("onCreate's hook", hook);
     return this.#with({ onCreate: [...this.definition.onCreate, hook] });
