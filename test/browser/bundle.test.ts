@@ -8,8 +8,8 @@ import { withChromium } from "./chromium.js";
 
 const open = withChromium();
 
-/** Runs a build under a policy without unsafe-eval. Returns the title that it sets, or its errors. */
-async function outcomeOf(folder) {
+/** Runs a build under a policy without unsafe-eval. It must raise no error. Returns the title that it sets. */
+async function titleFrom(folder) {
   const server = createServer(({ url }, response) => {
     const isScript = url.endsWith(".js") && existsSync(join(folder, url));
     response.writeHead(200, {
@@ -23,13 +23,16 @@ async function outcomeOf(folder) {
   await once(server.listen(0, "127.0.0.1"), "listening");
   onTestFinished(() => void server.close());
   const { page, errors } = await open(`http://127.0.0.1:${server.address().port}/`);
-  const outcome = async () => errors.join() || page.title();
-  await expect.poll(outcome, { timeout: 20_000 }).not.toBe("");
-  return outcome();
+  await expect
+    .poll(async () => errors.length > 0 || (await page.title()) !== "", { timeout: 20_000 })
+    .toBe(true);
+  const title = await page.title();
+  expect(errors).toEqual([]);
+  return title;
 }
 
 describe.each(Object.keys(bundlers))("built by %s", (bundler) => {
-  const run = async (files) => outcomeOf(await bundled(bundler, files));
+  const run = async (files) => titleFrom(await bundled(bundler, files));
 
   test("the root entry runs under a policy without unsafe-eval", async () => {
     const app = `
