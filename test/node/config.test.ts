@@ -6,7 +6,7 @@ import { parse } from "jsonc-parser";
 import { describe, expect, test, vi } from "vitest";
 import { Container, component, setting, value } from "wirebus";
 import { ConfigError, configFile, envFile, environment } from "wirebus/node";
-import { folderWith, root } from "../support/files.js";
+import { folderWith, projectText, root } from "../support/files.js";
 import { caught, wired } from "../support/parts.js";
 
 const fixtures = join(root, "test/node/fixtures/config-v1");
@@ -68,7 +68,7 @@ test.each([
 
 test("the JSON Schema accepts those files, and refuses an unknown key", () => {
   const isValid = new Ajv({ allowUnionTypes: true }).compile(
-    JSON.parse(readFileSync(join(root, "src/node/config/config.schema.json"), "utf8")),
+    JSON.parse(projectText("src/node/config/config.schema.json")),
   );
   expect(
     [

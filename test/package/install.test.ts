@@ -1,9 +1,9 @@
-import { cpSync, existsSync, readFileSync, readdirSync } from "node:fs";
+import { cpSync, existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { transform } from "esbuild";
 import { expect, test } from "vitest";
-import { folderWith, node, root, run } from "../support/files.js";
+import { folderWith, node, projectText, root, run } from "../support/files.js";
 import { samplesOf } from "../support/samples.js";
 
 async function succeeds(cwd, command, ...args) {
@@ -67,5 +67,5 @@ test("so does the package from a git URL", async () => {
 
 test("no lock file records where its packages came from", () => {
   for (const file of ["package-lock.json", "benchmarks/package-lock.json"])
-    expect(readFileSync(join(root, file), "utf8")).not.toContain('"resolved"');
+    expect(projectText(file)).not.toContain('"resolved"');
 });

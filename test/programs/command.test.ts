@@ -1,8 +1,6 @@
-import { readFileSync } from "node:fs";
-import { join } from "node:path";
 import { expect, test } from "vitest";
 import { hostileModule, wirebus } from "../support/command.js";
-import { folderWith, insidePackage, root } from "../support/files.js";
+import { folderWith, insidePackage, projectText, root } from "../support/files.js";
 
 const broken = `
   import { Container, component, emits, messaging, token } from "wirebus";
@@ -76,9 +74,7 @@ test("--help and --version answer, and a CommonJS module or a chosen export load
     status: 0,
     stdout: expect.stringContaining("Usage: wirebus"),
   });
-  expect((await wirebus(root, "-v")).stdout.trim()).toBe(
-    JSON.parse(readFileSync(join(root, "package.json"), "utf8")).version,
-  );
+  expect((await wirebus(root, "-v")).stdout.trim()).toBe(JSON.parse(projectText("package.json")).version);
   expect([
     (await wirebus(folder, "check", "a.cjs")).status,
     (await wirebus(folder, "check", "b.js", "--export", "make")).status,

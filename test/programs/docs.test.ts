@@ -1,11 +1,10 @@
-import { existsSync, readFileSync, readdirSync, rmSync } from "node:fs";
+import { existsSync, readdirSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { afterAll, expect, test } from "vitest";
 import { compile } from "../support/compiler.js";
-import { insidePackage, root, writeFiles } from "../support/files.js";
+import { insidePackage, projectText, root, writeFiles } from "../support/files.js";
 import { pages, runSample, samplesOf } from "../support/samples.js";
 
-const read = (path) => readFileSync(join(root, path), "utf8");
 const written = pages.map((page) => {
   const { files, programs } = samplesOf(page);
   return { page, files, programs, folder: writeFiles(join(insidePackage, "samples", page), files) };
@@ -34,7 +33,9 @@ test.concurrent.for(
 test("every link between pages leads somewhere", () => {
   const broken = pages
     .flatMap((page) =>
-      [...read(page).matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(([, target]) => join(dirname(page), target)),
+      [...projectText(page).matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(([, target]) =>
+        join(dirname(page), target),
+      ),
     )
     .filter((it) => !existsSync(join(root, it)));
   expect(broken).toEqual([]);
@@ -43,14 +44,14 @@ test("every link between pages leads somewhere", () => {
 test("every code of an error, a problem or a warning is on the errors page", () => {
   const sources = readdirSync(join(root, "src"), { recursive: true })
     .filter((it) => it.endsWith(".ts"))
-    .map((it) => read(`src/${it}`));
+    .map((it) => projectText(`src/${it}`));
   const codes = new Set(
     sources
       .flatMap((source) => [...source.matchAll(/"([A-Z][A-Z_]{4,})"/g)].map(([, code]) => code))
       .filter((it) => !/^(ERR_|SIG|ENOENT)|_$/.test(it)),
   );
   expect(codes.size).toBeGreaterThan(40);
-  expect([...codes].filter((code) => !read("docs/errors.md").includes(`\`${code}\``))).toEqual([]);
+  expect([...codes].filter((code) => !projectText("docs/errors.md").includes(`\`${code}\``))).toEqual([]);
 });
 
 test("the sample facility is under 40 lines", () => {

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import ts from "typescript";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { compile } from "../support/compiler.js";
-import { insidePackage, root, writeFiles } from "../support/files.js";
+import { insidePackage, projectText, root, writeFiles } from "../support/files.js";
 
 const PRELUDE = `
 import { Bus, type Class, Container, type Factory, type MessageContext, type Next, type Owned, RequestFor, StreamOf, all, argument, asyncFactory, component, emits, factory, factoryOf, family, fields, generic, instance, lazy, middleware, optional, owned, setting, token, value } from "wirebus";
@@ -125,8 +125,8 @@ test("the root's declarations are sound by themselves, and none of the package's
 });
 
 test("every export has hover text", () => {
-  const entries = Object.values(JSON.parse(readFileSync(join(root, "package.json"), "utf8")).exports).flatMap(
-    ({ types }) => (types ? join(root, types) : []),
+  const entries = Object.values(JSON.parse(projectText("package.json")).exports).flatMap(({ types }) =>
+    types ? join(root, types) : [],
   );
   const program = ts.createProgram(entries, { module: ts.ModuleKind.NodeNext, types: [] });
   const checker = program.getTypeChecker();

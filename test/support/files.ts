@@ -1,11 +1,14 @@
 import { execFile } from "node:child_process";
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { onTestFinished } from "vitest";
 
 export const root = fileURLToPath(new URL("../..", import.meta.url));
+
+/** The text of one of the project's files, by its path from the root. */
+export const projectText = (path) => readFileSync(join(root, path), "utf8");
 
 /** Where modules can import `wirebus` by name, as they are inside its package. */
 export const insidePackage = join(root, "test/.generated");

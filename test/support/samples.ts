@@ -1,6 +1,6 @@
-import { readFileSync, readdirSync } from "node:fs";
+import { readdirSync } from "node:fs";
 import { join } from "node:path";
-import { node, root } from "./files.js";
+import { node, projectText, root } from "./files.js";
 
 export const pages = [
   "README.md",
@@ -15,9 +15,7 @@ export const pages = [
  */
 export function samplesOf(page) {
   const [files, programs] = [{}, []];
-  const blocks = readFileSync(join(root, page), "utf8").matchAll(
-    /^```(ts|jsonc)\n([^]*?)^```\n(?:\n```text\n([^]*?)^```)?/gm,
-  );
+  const blocks = projectText(page).matchAll(/^```(ts|jsonc)\n([^]*?)^```\n(?:\n```text\n([^]*?)^```)?/gm);
   for (const [, language, code, output] of blocks) {
     const named = /^\/\/ ([\w/.-]+\.\w+)\n/.exec(code)?.[1];
     const name = named ?? `sample-${programs.length + 1}.ts`;
