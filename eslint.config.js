@@ -49,7 +49,7 @@ export default defineConfig(
     regex: "/container/(?!index)",
     message: "Use what the container exports.",
   }),
-  restricted(["src/{cli,hosts,nats,nest,node,otel,rx,testing}/**"], {
+  restricted(["src/{cli,hosts,nats,nest,node,otel,peers,rx,testing}/**"], {
     regex: "\\.\\./(container|messaging)/",
     message: "Subpaths are built on the public API.",
   }),

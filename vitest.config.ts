@@ -1,3 +1,4 @@
+import { createRequire } from "node:module";
 import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
 
@@ -7,6 +8,16 @@ const here = (path: string): string => fileURLToPath(new URL(path, import.meta.u
 const once = ["test/programs/**/*.test.ts"];
 /** Tests that need something installed; each has a script of its own. */
 const special = ["browser", "nats", "package"];
+
+/** Sends the frameworks' names to the copies of their previous majors. */
+const previousMajors = {
+  name: "previous-majors",
+  enforce: "pre" as const,
+  resolveId: (id: string) =>
+    /^(express$|fastify$|@nestjs\/)/.test(id)
+      ? createRequire(here("./test/previous-majors/")).resolve(id)
+      : undefined,
+};
 
 function project(name: string, include: string[], exclude: string[] = [], root = "./src/index.ts") {
   const alias = [
@@ -20,7 +31,12 @@ function project(name: string, include: string[], exclude: string[] = [], root =
   };
 }
 
-const notBothWays = [...once, ...special.map((name) => `test/${name}/**`)];
+const withSetup = ({ test, ...rest }: ReturnType<typeof project>, globalSetup: string) => ({
+  ...rest,
+  test: { ...test, globalSetup, testTimeout: 900_000, hookTimeout: 900_000 },
+});
+
+const notBothWays = [...once, "test/previous-majors/**", ...special.map((name) => `test/${name}/**`)];
 
 export default defineConfig({
   test: {
@@ -28,7 +44,10 @@ export default defineConfig({
       project("compiled", ["test/**/*.test.ts"], notBothWays),
       project("general", ["test/**/*.test.ts"], notBothWays, "./test/support/without-compiler.ts"),
       project("programs", once),
-      ...special.map((name) => project(name, [`test/${name}/**/*.test.ts`])),
+      project("browser", ["test/browser/*.test.ts"]),
+      project("nats", ["test/nats/*.test.ts"]),
+      withSetup(project("package", ["test/package/*.test.ts"]), "test/package/pack.ts"),
+      { ...project("previous", ["test/{hosts,nest,previous-majors}/*.test.ts"]), plugins: [previousMajors] },
     ],
   },
 });

@@ -1,25 +1,27 @@
 import { statSync } from "node:fs";
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
-import { reasonOf } from "../common/errors.js";
+import { reasonOf } from "../common/error-text.js";
 import { didYouMean, isPlainObject } from "../common/names.js";
 import type { Container } from "../index.js";
+import { checkPeer } from "../peers/check.js";
+import type { Peer } from "../peers/versions.js";
 
 /** A fault in how the command was used. It is shown without a stack. */
 export class Complaint extends Error {}
 
 /** Imports an optional peer dependency, or says how to get it. */
-export async function importPeer<Module>(
+export function importPeer<Module>(
   load: () => Promise<Module>,
-  name: string,
+  name: Peer,
   purpose: string,
 ): Promise<Module> {
   try {
-    return await load();
+    checkPeer(name, purpose);
   } catch (error) {
-    if ((error as NodeJS.ErrnoException).code !== "ERR_MODULE_NOT_FOUND") throw error;
-    throw new Complaint(`${purpose} needs the package ${name}. Run: npm install --save-dev ${name}`);
+    throw new Complaint(reasonOf(error));
   }
+  return load();
 }
 
 /** The container that a module exports, or that a function which it exports returns. */

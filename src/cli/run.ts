@@ -1,7 +1,7 @@
 import { readFile, writeFile } from "node:fs/promises";
 import { basename } from "node:path";
 import { parseArgs } from "node:util";
-import { explained, reasonOf } from "../common/errors.js";
+import { explained, reasonOf } from "../common/error-text.js";
 import { didYouMean } from "../common/names.js";
 import type { Problem } from "../index.js";
 import { Complaint, loadContainer } from "./load.js";

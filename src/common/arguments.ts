@@ -1,3 +1,4 @@
+import { refuseOtherCopy } from "./copies.js";
 import { UsageError } from "./errors.js";
 import { didYouMean, shown } from "./names.js";
 
@@ -10,6 +11,7 @@ export function demand(
   code: UsageError["code"] = "INVALID_ARGUMENT",
 ): asserts holds {
   if (holds) return;
+  refuseOtherCopy(subject, actual);
   const hint =
     actual === undefined && code === "INVALID_REGISTRATION" ? " A circular import is the usual cause." : "";
   throw new UsageError(code, `${subject} must be ${expected}, not ${shown(actual)}.${hint}`);

@@ -1,3 +1,5 @@
+import { prototypeChain } from "./names.js";
+
 /** The base of every error that wirebus raises. Test `code`, which is stable; the wording may change. */
 export class WirebusError<Code extends string = string> extends Error {
   override name = "WirebusError";
@@ -10,11 +12,23 @@ export class WirebusError<Code extends string = string> extends Error {
   ) {
     super(message, options);
   }
+
+  /** @internal */
+  get "~wirebus"(): unknown {
+    return WirebusError;
+  }
+
+  /** @internal An error from another copy of wirebus counts as one of the class with the same name. */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    if (Function.prototype[Symbol.hasInstance].call(this, value)) return true;
+    if (!(value instanceof Error && "~wirebus" in value) || value["~wirebus"] === WirebusError) return false;
+    return prototypeChain(value.constructor).some((type) => (type as typeof Error).name === this.name);
+  }
 }
 
 /** A call was given something that it cannot use. */
 export class UsageError extends WirebusError<
-  "INVALID_REGISTRATION" | "DUPLICATE_REGISTRATION" | "INVALID_ARGUMENT" | "INVALID_MESSAGE"
+  "INVALID_REGISTRATION" | "DUPLICATE_REGISTRATION" | "INVALID_ARGUMENT" | "INVALID_MESSAGE" | "TWO_COPIES"
 > {
   override name = "UsageError";
 }
@@ -22,32 +36,4 @@ export class UsageError extends WirebusError<
 /** The scope, container or bus has already ended. */
 export class DisposedError extends WirebusError<"SCOPE_ENDED" | "CONTAINER_DISPOSED" | "BUS_CLOSED"> {
   override name = "DisposedError";
-}
-
-/** The text of a thrown value, cut short so that errors wrapping errors stay small. */
-export function reasonOf(error: unknown): string {
-  try {
-    return String(error instanceof Error ? error.message : error).slice(0, 1000);
-  } catch {
-    return "an unprintable value";
-  }
-}
-
-/** A heading that counts `items`, then the first fifty of them, numbered. */
-export function listed<T>(items: readonly T[], noun: string, line: (item: T) => string): string {
-  const lines = items.slice(0, 50).map((item, index) => `\n  ${index + 1}. ${line(item)}`);
-  return `${items.length} ${noun}${items.length === 1 ? "" : "s"}${lines.join("")}${items.length > 50 ? "\n  ..." : ""}`;
-}
-
-/** A wiring problem as an item of a numbered list: what is wrong, where, and what to do. */
-export function explained({
-  message,
-  chain,
-  advice,
-}: {
-  message: string;
-  chain: readonly string[];
-  advice: string;
-}): string {
-  return `${message}\n       ${chain.join(" -> ")}\n     ${advice}`;
 }

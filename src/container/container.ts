@@ -1,4 +1,5 @@
 import { demand, demandFunction, demandOptions } from "../common/arguments.js";
+import { THIS_COPY, refuseOtherCopy } from "../common/copies.js";
 import { UsageError } from "../common/errors.js";
 import { isThenable } from "../common/in-turn.js";
 import { append } from "../common/lists.js";
@@ -6,7 +7,7 @@ import { activate } from "./activation/lifestyles.js";
 import { Lifetime } from "./activation/lifetime.js";
 import { CheckedPlan } from "./activation/plan.js";
 import { ScopeLifetime } from "./activation/scope-lifetime.js";
-import { ASYNC_DISPOSE } from "../common/disposal.js";
+import { allowAwaitUsing } from "../common/disposal.js";
 import { describe } from "./describe.js";
 import type { Problem } from "./errors.js";
 import type {
@@ -72,10 +73,17 @@ export class Container implements Resolver, AsyncDisposable {
       '"deferred", "try" or "eager"',
       startMode,
     );
+    allowAwaitUsing(Container);
+    allowAwaitUsing(ScopeLifetime);
     this.registry = new Registry(parent?.registry, compile, activate);
     this.#root = this.registry.root = new ScopeLifetime(this, undefined, "apart", []);
     this.startup = new Startup(this.registry);
     this.lifecycle = new Lifecycle(this.registry, this.startup, startMode);
+  }
+
+  /** @internal */
+  get "~wirebus"(): unknown {
+    return THIS_COPY;
   }
 
   /** Whether generated code is wanted. */
@@ -168,7 +176,8 @@ export class Container implements Resolver, AsyncDisposable {
     listener: (...args: ContainerEvents[Event]) => void,
   ): this {
     demand(EVENTS.includes(event), "A container's event", `one of ${EVENTS.join(", ")}`, event);
-    this.registry.events.on(event, listener as never);
+    demandFunction("A listener", listener);
+    this.registry.events.on(event, listener);
     this.registry.announcesReleases ||= event === "released";
     return this.#changed();
   }
@@ -185,6 +194,7 @@ export class Container implements Resolver, AsyncDisposable {
 
   /** Whether anything provides the service. */
   has(service: Key): boolean {
+    refuseOtherCopy("This service", service);
     return this.registry.has(service);
   }
 
@@ -305,7 +315,3 @@ export class Container implements Resolver, AsyncDisposable {
     if (this.#root.ended) throw this.#root.endedError();
   }
 }
-
-Container.prototype[ASYNC_DISPOSE] = function (this: Container) {
-  return this.dispose();
-};

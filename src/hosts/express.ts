@@ -1,5 +1,5 @@
 import type { Request, RequestHandler } from "express";
-import { after } from "../common/in-turn.js";
+import { after, contained } from "../common/in-turn.js";
 import type { Container, Scope } from "../index.js";
 import { type RequestScopeOptions, scopeOpener, untilResponseEnds } from "./request-scope.js";
 
@@ -24,9 +24,14 @@ export function requestScope(
   options: RequestScopeOptions<Request> = {},
 ): RequestHandler {
   const open = scopeOpener(container, options);
+  // Express 4 does not catch a rejected promise, and takes a reason that is not truthy for success.
   return (request, response, next) =>
-    after(open(request), (opened) => {
-      request.scope = untilResponseEnds(opened, request, response);
-      next();
-    });
+    void contained(
+      () =>
+        after(open(request), (opened) => {
+          request.scope = untilResponseEnds(opened, request, response);
+          next();
+        }),
+      (error) => next(error || new Error("supply failed, and gave no reason.")),
+    );
 }

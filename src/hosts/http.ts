@@ -1,7 +1,7 @@
-import type { IncomingMessage, RequestListener, ServerResponse } from "node:http";
 import { demandFunction } from "../common/arguments.js";
 import { after, contained } from "../common/in-turn.js";
 import type { Container, Scope } from "../index.js";
+import type { IncomingMessage, RequestListener, ServerResponse } from "./node-types.js";
 import { type RequestScopeOptions, logError, scopeOpener, untilResponseEnds } from "./request-scope.js";
 
 export type { RequestScopeOptions };

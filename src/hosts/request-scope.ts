@@ -1,9 +1,9 @@
-import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Socket } from "node:net";
 import { demandFunction, demandOptions } from "../common/arguments.js";
 import { after } from "../common/in-turn.js";
 import { remembered } from "../common/lists.js";
 import type { AnyRegistration, Container, Scope } from "../index.js";
+import type { IncomingMessage, ServerResponse } from "./node-types.js";
 
 type Supplies = AnyRegistration | readonly AnyRegistration[];
 

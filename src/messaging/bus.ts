@@ -1,3 +1,4 @@
+import { THIS_COPY } from "../common/copies.js";
 import type { Class } from "../container/index.js";
 import type { EventMessage, RequestFor, StreamOf } from "./messages.js";
 
@@ -72,6 +73,16 @@ export interface MessageContext extends MessageIdentity {
 
 /** Sends messages. Resolve it, or depend on it; it delivers in the scope of whatever owns its holder. */
 export abstract class Bus {
+  /** @internal */
+  static get "~wirebus"(): unknown {
+    return THIS_COPY;
+  }
+
+  /** @internal */
+  static get "~wirebus facility"(): string {
+    return "messaging";
+  }
+
   /**
    * Runs every subscriber in turn. Rejects with a `PublishError` if any failed.
    * @example await bus.publish(new NewCustomerEvent("Ada", 36), { timeout: 5000 });

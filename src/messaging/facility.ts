@@ -1,4 +1,5 @@
 import { demand, demandFunction, demandOptions } from "../common/arguments.js";
+import { refuseOtherCopy } from "../common/copies.js";
 import {
   type Container,
   type Facility,
@@ -41,6 +42,7 @@ export function messaging(options: MessagingOptions = {}): Facility {
   return {
     name: FACILITY,
     install(container) {
+      refuseOtherCopy("The container that messaging() is added to", container);
       const hooks = open(container, options);
       // By owner, so that a child container gets its own.
       const provide = <T>(

@@ -1,3 +1,4 @@
+import { THIS_COPY } from "../common/copies.js";
 import { DISPOSE } from "../common/disposal.js";
 import { after, promised } from "../common/in-turn.js";
 import type { Class } from "../container/index.js";
@@ -53,6 +54,16 @@ export interface Endpoint {
 
 /** The bus's door for transports and tools: it delivers messages that arrive, and can be watched. */
 export class Inbox {
+  /** @internal */
+  static get "~wirebus"(): unknown {
+    return THIS_COPY;
+  }
+
+  /** @internal */
+  static get "~wirebus facility"(): string {
+    return "messaging";
+  }
+
   readonly #station: Station;
 
   /** @internal */

@@ -1,4 +1,5 @@
 import { UsageError } from "../common/errors.js";
+import { type MessageKind, kindOf } from "../common/message-kind.js";
 import { classOf, isPlainObject, nameOf, shown } from "../common/names.js";
 import type { Class } from "../container/index.js";
 
@@ -12,6 +13,11 @@ declare const answer: unique symbol;
 export abstract class RequestFor<Reply> {
   declare readonly [sentWith]: "bus.request()";
   declare readonly [answer]: Reply;
+
+  /** @internal */
+  get "~wirebus kind"(): MessageKind {
+    return "request";
+  }
 }
 
 /**
@@ -21,21 +27,19 @@ export abstract class RequestFor<Reply> {
 export abstract class StreamOf<Item> {
   declare readonly [sentWith]: "bus.stream()";
   declare readonly [answer]: Item;
+
+  /** @internal */
+  get "~wirebus kind"(): MessageKind {
+    return "stream";
+  }
 }
 
 /** An instance of any class that is not a request. */
 export type EventMessage = object & { readonly [sentWith]?: "bus.publish()" };
 
-/** How the messages of a class are sent. */
-export type MessageKind = "event" | "request" | "stream";
+export { type MessageKind, kindOf };
 
 const CALLS = { event: "publish() or post()", request: "request()", stream: "stream()" };
-
-/** How the messages of `type` are sent. */
-export function kindOf(type: Class): MessageKind {
-  if (extendsOrIs(type, RequestFor)) return "request";
-  return extendsOrIs(type, StreamOf) ? "stream" : "event";
-}
 
 /** The name of a message's class. */
 export function typeName(message: object): string {
@@ -63,8 +67,4 @@ export function checkedClass(message: unknown, kind: MessageKind): Class<object>
     "INVALID_MESSAGE",
     `${nameOf(type)} is ${actual === "event" ? "an" : "a"} ${actual}: send it with ${CALLS[actual]}, not ${CALLS[kind]}.`,
   );
-}
-
-function extendsOrIs(type: Class, base: Class): boolean {
-  return type === base || type.prototype instanceof base;
 }

@@ -1,3 +1,4 @@
+import { THIS_COPY } from "../common/copies.js";
 import type { JsMsg, StoredMsg } from "@nats-io/jetstream";
 import { headers } from "@nats-io/transport-node";
 import { UsageError } from "../index.js";
@@ -43,6 +44,16 @@ interface Facts {
 
 /** This service's dead letters, in a stream that all its replicas share. Resolve it from the container. */
 export class NatsDeadLetters {
+  /** @internal */
+  static get "~wirebus"(): unknown {
+    return THIS_COPY;
+  }
+
+  /** @internal */
+  static get "~wirebus facility"(): string {
+    return "nats";
+  }
+
   readonly #link: Link;
 
   /** @internal */

@@ -1,4 +1,4 @@
-import { reasonOf } from "../common/errors.js";
+import { reasonOf } from "../common/error-text.js";
 import { type ValidationIssue, WirebusError } from "../index.js";
 
 /** The server could not be reached, or did not confirm that it stored a message. */

@@ -1,6 +1,7 @@
 import { ignore } from "../common/in-turn.js";
 import { remembered } from "../common/lists.js";
-import { type Class, type Endpoint, type Inbox, type Problem, RequestFor, StreamOf } from "../index.js";
+import { kindOf } from "../common/message-kind.js";
+import type { Class, Endpoint, Inbox, Problem } from "../index.js";
 import type { NatsDeadLetters } from "./dead-letters.js";
 import { type ConsumerSpec, EventConsumer } from "./event-consumer.js";
 import type { Link } from "./link.js";
@@ -134,5 +135,5 @@ export class EventIntake {
 
 /** Whether the messages of a class are published. */
 export function isEvent(type: Class): boolean {
-  return !(type.prototype instanceof RequestFor || type.prototype instanceof StreamOf);
+  return kindOf(type) === "event";
 }

@@ -1,5 +1,6 @@
 import { demand } from "../common/arguments.js";
-import { type Facility, Inbox, StreamOf, UsageError, instance, token, transport } from "../index.js";
+import { kindOf } from "../common/message-kind.js";
+import { type Facility, Inbox, UsageError, instance, token, transport } from "../index.js";
 import { NatsDeadLetters } from "./dead-letters.js";
 import { Gateway } from "./gateway.js";
 import { Link } from "./link.js";
@@ -14,7 +15,7 @@ export function nats(options: NatsOptions): Facility {
   const settings = settingsOf(options);
   for (const [name, type] of Object.entries(settings.messages)) {
     demand(
-      !(type.prototype instanceof StreamOf),
+      kindOf(type) !== "stream",
       `The message "${name}"`,
       "an event or a request, as streams stay in the process",
       type,

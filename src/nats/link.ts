@@ -7,7 +7,7 @@ import {
   jetstreamManager,
 } from "@nats-io/jetstream";
 import { type MsgHdrs, type NatsConnection, connect, headers, nanos } from "@nats-io/transport-node";
-import { reasonOf } from "../common/errors.js";
+import { reasonOf } from "../common/error-text.js";
 import { ignore } from "../common/in-turn.js";
 import { CONTENT_TYPE, CloudEvents } from "./cloud-event.js";
 import { Codec } from "./codec.js";

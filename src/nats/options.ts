@@ -1,5 +1,7 @@
 import type { StreamConfig } from "@nats-io/jetstream";
-import type { NatsConnection, NodeConnectionOptions } from "@nats-io/transport-node";
+import type { NatsConnection, NodeConnectionOptions } from "@nats-io/transport-node" with {
+  "resolution-mode": "require",
+};
 import { demand, demandNumber } from "../common/arguments.js";
 import type { Class } from "../index.js";
 import { demandName } from "./names.js";

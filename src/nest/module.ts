@@ -1,18 +1,30 @@
-import type { IncomingMessage } from "node:http";
-import {
-  type DynamicModule,
-  type InjectionToken,
-  type ModuleMetadata,
-  type Provider,
+import type {
+  DynamicModule,
+  InjectionToken,
+  ModuleMetadata,
+  Provider,
   Scope as NestScope,
-} from "@nestjs/common";
-import { HttpAdapterHost, ModuleRef, REQUEST } from "@nestjs/core";
+} from "@nestjs/common" with { "resolution-mode": "import" };
+import type * as NestCore from "@nestjs/core";
 import { demandOptions } from "../common/arguments.js";
 import { LONGEST_TIMEOUT } from "../common/timers.js";
+import type { IncomingMessage } from "../hosts/node-types.js";
 import type { RequestScopeOptions } from "../hosts/request-scope.js";
 import { Bus, type Container, Inbox, type Key, UsageError, asyncFactory, factory } from "../index.js";
 import { RequestBus } from "./request-bus.js";
 import { HostRequest, RequestScopes } from "./request-scopes.js";
+
+type Core = typeof NestCore;
+/** A provider that can be written once Nest has been loaded. */
+interface Deferred {
+  readonly provide: InjectionToken;
+  readonly provider: (core: Core) => Provider;
+}
+
+const SCOPES = { singleton: 0, transient: 1, request: 2 } as Record<
+  "singleton" | "transient" | "request",
+  NestScope
+>;
 
 /** A Nest provider that components may depend on. Nest makes and disposes it. */
 export interface NestImport {
@@ -63,32 +75,32 @@ export class WirebusModule {
       .map((service) => offer(container, service, links, scopes));
     if (container.has(Bus)) offered.push({ provide: Bus, useValue: new RequestBus(() => scopes.bus) });
 
-    let host: HttpAdapterHost | undefined;
-    const findHost = {
-      provide: Symbol("host"),
-      inject: [HttpAdapterHost],
-      useFactory: (found: HttpAdapterHost) => !!(host = found),
-    };
-
+    let host: NestCore.HttpAdapterHost | undefined;
     // Nest closes global modules last. The hooks are in one that is not, so they run before those of `imports`.
-    const bridge: DynamicModule = {
-      module: class WirebusBridge {
-        // Nest calls this before it adds the routes.
-        configure(): void {
-          const adapter = host?.httpAdapter;
-          if (adapter) scopes.attachTo(adapter);
-        }
-      },
+    class WirebusBridge {
+      // Nest calls this before it adds the routes.
+      configure(): void {
+        const adapter = host?.httpAdapter;
+        if (adapter) scopes.attachTo(adapter);
+      }
+    }
+    // Nest 12 is an ES module, which Jest cannot load, so it is loaded only when it is used.
+    const bridge = import("@nestjs/core").then((core): DynamicModule => ({
+      module: WirebusBridge,
       imports,
       providers: [
-        ...links.values(),
+        ...[...links.values()].map(({ provider }) => provider(core)),
         ...offered,
-        findHost,
+        {
+          provide: Symbol("host"),
+          inject: [core.HttpAdapterHost],
+          useFactory: (found: NestCore.HttpAdapterHost) => !!(host = found),
+        },
         { provide: Symbol("life cycle"), useValue: lifeCycle(container) },
       ],
       exports: offered.map(({ provide }) => provide),
-    };
-    return { module: WirebusModule, global: true, imports: [bridge], exports: [bridge] };
+    }));
+    return { module: WirebusModule, global: true, imports: [bridge], exports: [WirebusBridge] };
   }
 }
 
@@ -99,8 +111,9 @@ function link(
   container: Container,
   { service, token = service as InjectionToken, perRequest }: NestImport,
   scopes: RequestScopes,
-): Provided {
+): Deferred {
   let handed: [unknown] | undefined;
+  let contexts: Core["ContextIdFactory"];
   const received = (): unknown => {
     if (handed) return handed[0];
     throw new UsageError(
@@ -109,24 +122,29 @@ function link(
     );
   };
   const forRequest = (request: IncomingMessage): Promise<unknown> => {
-    const modules = received() as ModuleRef;
-    return modules.resolve(token, scopes.contextOf(request, modules), { strict: false });
+    const modules = received() as NestCore.ModuleRef;
+    return modules.resolve(token, scopes.contextOf(request, modules, contexts), { strict: false });
   };
   const registration = perRequest
     ? asyncFactory(service, [HostRequest], forRequest).scoped()
     : factory(service, [], received);
   container.register(registration.external());
-  return {
-    provide: Symbol(service.name),
-    inject: [perRequest ? ModuleRef : token],
-    useFactory: (value: unknown) => (handed = [value]),
+  const provide = Symbol(service.name);
+  const provider = ({ ModuleRef, ContextIdFactory }: Core): Provider => {
+    contexts = ContextIdFactory;
+    return {
+      provide,
+      inject: [perRequest ? ModuleRef : token],
+      useFactory: (value: unknown) => (handed = [value]),
+    };
   };
+  return { provide, provider };
 }
 
 function offer(
   container: Container,
   service: Key,
-  links: ReadonlyMap<Key, Provided>,
+  links: ReadonlyMap<Key, Deferred>,
   scopes: RequestScopes,
 ): Provided {
   const plan = container.plan(service);
@@ -137,9 +155,9 @@ function offer(
   const provide = service as InjectionToken;
   if (plan.needsScope) {
     const useFactory = (request: object): Promise<unknown> => scopes.scopeOf(request).resolveAsync(service);
-    return { provide, scope: NestScope.REQUEST, inject: [REQUEST, ...inject], useFactory };
+    return { provide, scope: SCOPES.request, inject: ["REQUEST", ...inject], useFactory };
   }
-  const scope = plan.component?.lifestyle === "singleton" ? NestScope.DEFAULT : NestScope.TRANSIENT;
+  const scope = plan.component?.lifestyle === "singleton" ? SCOPES.singleton : SCOPES.transient;
   return { provide, scope, inject, useFactory: () => container.resolveAsync(service) };
 }
 

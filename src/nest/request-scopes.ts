@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { type AbstractHttpAdapter, type ContextId, ContextIdFactory, type ModuleRef } from "@nestjs/core";
+import type { AbstractHttpAdapter, ContextId, ContextIdFactory, ModuleRef } from "@nestjs/core";
 import { after, contained } from "../common/in-turn.js";
 import {
   type OpenScope,
@@ -56,10 +56,10 @@ export class RequestScopes {
   }
 
   /** Nest's context for a request. A route with nothing request-scoped has none, so one is made. */
-  contextOf(raw: IncomingMessage, modules: ModuleRef): ContextId {
+  contextOf(raw: IncomingMessage, modules: ModuleRef, contexts: typeof ContextIdFactory): ContextId {
     const visit = this.#visits.get(raw)!;
     if (!visit.context) {
-      visit.context = ContextIdFactory.getByRequest(visit.request);
+      visit.context = contexts.getByRequest(visit.request);
       modules.registerRequestByContextId(visit.request, visit.context);
     }
     return visit.context;

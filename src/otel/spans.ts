@@ -8,7 +8,7 @@ import {
   propagation,
   trace,
 } from "@opentelemetry/api";
-import { reasonOf } from "../common/errors.js";
+import { reasonOf } from "../common/error-text.js";
 import { classOf, nameOf } from "../common/names.js";
 import type { MessageContext, MessageIdentity, Next, SendWrapper } from "../index.js";
 import type { Instruments, Measures } from "./instruments.js";

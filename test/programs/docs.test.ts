@@ -48,7 +48,7 @@ test("every code of an error, a problem or a warning is on the errors page", () 
   const codes = new Set(
     sources
       .flatMap((source) => [...source.matchAll(/"([A-Z][A-Z_]{4,})"/g)].map(([, code]) => code))
-      .filter((it) => !/^(ERR_|SIG|ENOENT)|_$/.test(it)),
+      .filter((it) => !/^(ERR_|SIG|ENOENT|REQUEST$)|_$/.test(it)),
   );
   expect(codes.size).toBeGreaterThan(40);
   expect([...codes].filter((code) => !projectText("docs/errors.md").includes(`\`${code}\``))).toEqual([]);

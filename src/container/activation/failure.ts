@@ -1,4 +1,4 @@
-import { reasonOf } from "../../common/errors.js";
+import { reasonOf } from "../../common/error-text.js";
 import { ResolutionError } from "../errors.js";
 import type { Node } from "../graph/node.js";
 

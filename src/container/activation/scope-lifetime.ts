@@ -11,7 +11,6 @@ import { rethrow } from "./failure.js";
 import { Pending } from "./getter.js";
 import { Lifetime, type Place } from "./lifetime.js";
 import type { Tracked } from "./tracked.js";
-import { ASYNC_DISPOSE } from "../../common/disposal.js";
 
 /** A scope, or with no parent the container's own root. */
 export class ScopeLifetime extends Lifetime implements Scope {
@@ -86,9 +85,7 @@ export class ScopeLifetime extends Lifetime implements Scope {
     return (this.disposal = releasing.then(() => throwTogether([...fromWaiting, ...errors], fromWaiting)));
   }
 
-  [ASYNC_DISPOSE](): Promise<void> {
-    return this.dispose();
-  }
+  declare [Symbol.asyncDispose]: () => Promise<void>;
 
   /** Waits for the calls to `resolveAsync` that are going on, so that nothing is released under them. */
   resolvesInHand(): Progress {

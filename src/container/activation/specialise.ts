@@ -41,7 +41,7 @@ function isPlain({ component, registry, kind }: Node): boolean {
     definition.kind === "class" &&
     !definition.external &&
     properties.length + interceptors.length + onCreate.length + onDestroy.length === 0 &&
-    registry.events.listenerCount("created") === 0 &&
+    !registry.events.has("created") &&
     (kind === "transient" || !registry.announcesReleases) &&
     !isAnchor(component!)
   );

@@ -13,7 +13,7 @@ import type { AnyRegistration } from "../registration/registration.js";
 export type SettingsSource = object | ((path: string) => unknown);
 
 const DEPTH_LIMIT = 100;
-const Settings = new Token<SettingsSource>("settings");
+const Settings = /* @__PURE__ */ new Token<SettingsSource>("settings");
 
 /** Provides values for `setting(...)`. Later sources win, and objects are merged field by field. */
 export function settings(source: SettingsSource): AnyRegistration {

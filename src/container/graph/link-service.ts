@@ -3,7 +3,7 @@ import { Failure } from "../activation/failure.js";
 import type { Getter } from "../activation/getter.js";
 import type { Lifetime } from "../activation/lifetime.js";
 import { demandDependency } from "../registration/dependency.js";
-import type { Key } from "../registration/keys.js";
+import { type Key, facilityOf } from "../registration/keys.js";
 import { ComponentRecord } from "./component-record.js";
 import type { Node } from "./node.js";
 import type { Chooser, Registry } from "./registry.js";
@@ -22,11 +22,14 @@ export function linkService(consumer: Node, service: Key): Getter {
       demandDependency("What a resolver returns", derived);
       return consumer.need(derived);
     }
+    const facility = facilityOf(service);
     return consumer.fail({
       code: "MISSING_SERVICE",
       subject: name,
       message: `${name} ${consumer.component?.services.includes(service) ? "has no other component" : "is not registered"}.`,
-      advice: `Register one with component(...).as(${name}), or depend on optional(${name}).`,
+      advice: facility
+        ? `Call container.addFacility(${facility}()).`
+        : `Register one with component(...).as(${name}), or depend on optional(${name}).`,
       hint: () => lookAlike(registry, service),
     });
   }

@@ -1,4 +1,4 @@
-import { reasonOf } from "../../common/errors.js";
+import { reasonOf } from "../../common/error-text.js";
 import { type Getter, constant } from "../activation/getter.js";
 import { type Dependency, Modifier } from "../registration/dependency.js";
 import type { ComponentRecord } from "./component-record.js";

@@ -1,11 +1,12 @@
-import { EventEmitter } from "eventemitter3";
+import { refuseOtherCopy } from "../../common/copies.js";
+import { Listeners } from "../../common/listeners.js";
 import { remembered } from "../../common/lists.js";
 import type { Getter } from "../activation/getter.js";
 import type { ScopeLifetime } from "../activation/scope-lifetime.js";
 import type { Component, Contributor, ConventionResolver } from "../extension.js";
 import type { Definition } from "../registration/definition.js";
 import type { Dependency } from "../registration/dependency.js";
-import { type Key, Token } from "../registration/keys.js";
+import { type Key, type Token } from "../registration/keys.js";
 import { Registration, definitionOf } from "../registration/registration.js";
 import type { Resolver } from "../scope.js";
 import { Catalogue, byId } from "./catalogue.js";
@@ -36,7 +37,7 @@ export class Registry {
   root!: ScopeLifetime;
   /** Whether anything listens to `released`. */
   announcesReleases = false;
-  readonly events: EventEmitter<ContainerEvents, unknown> = new EventEmitter();
+  readonly events = new Listeners<ContainerEvents>();
   readonly catalogue = new Catalogue();
   readonly children = new Set<Registry>();
   readonly facilities = new Set<string>();
@@ -131,10 +132,11 @@ export class Registry {
   derive(service: Key, consumer?: Component): ComponentRecord | Dependency | undefined {
     const known = this.#derived.get(service);
     if (known) return known;
-    const origin = service instanceof Token ? service.origin : undefined;
+    const origin = typeof service === "function" ? undefined : (service as Token).origin;
     const general = origin && this.catalogue.providers(origin.family).at(-1);
     let offer: unknown = general && (general.definition.source as (of: unknown) => unknown)(origin.argument);
     for (const resolver of this.resolvers) offer ??= resolver(service, consumer);
+    refuseOtherCopy("What a resolver returns", offer);
     if (offer === undefined) return this.parent?.derive(service, consumer);
     if (!general && !(offer instanceof Registration)) return offer as Dependency;
     const component = this.#adopt(definitionOf(offer));

@@ -1,7 +1,8 @@
 import { demand } from "../../common/arguments.js";
+import { THIS_COPY } from "../../common/copies.js";
 import type { Getter } from "../activation/getter.js";
 import type { Node } from "../graph/node.js";
-import { type Key, isKey } from "./keys.js";
+import { type Key, demandKey, isKey } from "./keys.js";
 
 declare const gives: unique symbol;
 
@@ -14,6 +15,11 @@ export class Modifier<out T = unknown> {
   /** @internal */
   constructor(link: (consumer: Node) => Getter) {
     this.link = link;
+  }
+
+  /** @internal */
+  get "~wirebus"(): unknown {
+    return THIS_COPY;
   }
 }
 
@@ -31,8 +37,10 @@ export type ResolvedEach<Ds> = { -readonly [I in keyof Ds]: Resolved<Ds[I]> };
 
 /** Refuses what is neither a key nor a modifier. */
 export function demandDependency(subject: string, value: unknown): asserts value is Dependency {
+  if (value instanceof Modifier) return;
+  if (isKey(value)) return demandKey(subject, value);
   const expected = "a class, a token or a modifier such as value(...)";
-  demand(isKey(value) || value instanceof Modifier, subject, expected, value, "INVALID_REGISTRATION");
+  demand(false, subject, expected, value, "INVALID_REGISTRATION");
 }
 
 /** Checks the dependencies of `holder`, and copies them. */

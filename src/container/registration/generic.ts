@@ -1,4 +1,5 @@
 import { demand, demandFunction } from "../../common/arguments.js";
+import { THIS_COPY } from "../../common/copies.js";
 import { remembered } from "../../common/lists.js";
 import { instance } from "./builders.js";
 import type { Resolved } from "./dependency.js";
@@ -29,7 +30,7 @@ export function family<KeyFor extends (argument: never) => Token>(makeKey: KeyFo
     );
   };
   familyKeys.set(keyFor, key);
-  return keyFor as unknown as KeyFor;
+  return Object.defineProperty(keyFor, "~wirebus", { value: THIS_COPY }) as unknown as KeyFor;
 }
 
 /**

@@ -1,4 +1,6 @@
 import { demand } from "../../common/arguments.js";
+import { refuseOtherCopy } from "../../common/copies.js";
+import { nameOf } from "../../common/names.js";
 
 declare const provides: unique symbol;
 
@@ -15,6 +17,11 @@ export class Token<out T = unknown> {
     /** Shown in errors. Two tokens with one name are still different keys. */
     readonly name: string,
   ) {}
+
+  /** @internal A token is only an identity, so another copy's serves as well as ours. */
+  get "~wirebus token"(): true {
+    return true;
+  }
 }
 
 /** A class whose constructor is private or protected, so that only a factory can make it. */
@@ -36,10 +43,17 @@ export function token<T>(name: string): Token<T> {
 
 /** Whether `value` can stand for a service. */
 export function isKey(value: unknown): value is Key {
-  return value instanceof Token || (typeof value === "function" && value.prototype !== undefined);
+  return typeof value === "function" ? value.prototype !== undefined : "~wirebus token" in Object(value);
 }
 
 /** Refuses what cannot stand for a service. */
 export function demandKey(subject: string, value: unknown): asserts value is Key {
   demand(isKey(value), subject, "a class or a token", value, "INVALID_REGISTRATION");
+  refuseOtherCopy(nameOf(value), value);
+}
+
+/** The facility that registers `service`, if it is one of wirebus's own. */
+export function facilityOf(service: Key): string | undefined {
+  const key = "~wirebus facility";
+  return Object.hasOwn(service, key) ? (service as { [key]?: string })[key] : undefined;
 }

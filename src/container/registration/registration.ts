@@ -1,4 +1,5 @@
 import { demand, demandCount, demandFunction, demandOptions } from "../../common/arguments.js";
+import { THIS_COPY } from "../../common/copies.js";
 import { UsageError } from "../../common/errors.js";
 import type { Mistake } from "../../common/mistake.js";
 import { nameOf } from "../../common/names.js";
@@ -37,6 +38,11 @@ export class Registration<T = unknown> implements AnyRegistration {
   /** @internal */
   constructor(definition: Definition) {
     this.definition = definition;
+  }
+
+  /** @internal */
+  get "~wirebus"(): unknown {
+    return THIS_COPY;
   }
 
   /** Offers the same instance under further keys. Its own key stays. */

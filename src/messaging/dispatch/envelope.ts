@@ -33,9 +33,9 @@ export class Course {
 }
 
 /** The course of an outermost `publish` or `request`. */
-export const AWAITED = new Course();
+export const AWAITED = /* @__PURE__ */ new Course();
 /** The course of an outermost `post`. */
-export const POSTED: Course = Object.assign(new Course(), { posted: true });
+export const POSTED: Course = /* @__PURE__ */ Object.assign(/* @__PURE__ */ new Course(), { posted: true });
 
 /** One message on its way through a route. */
 export class Envelope {

@@ -1,4 +1,5 @@
 import { demandFunction } from "../../common/arguments.js";
+import { refuseOtherCopy } from "../../common/copies.js";
 import { DISPOSE } from "../../common/disposal.js";
 import { UsageError } from "../../common/errors.js";
 import { contained } from "../../common/in-turn.js";
@@ -57,6 +58,7 @@ class EmitsField<Event extends object> extends OwnedField implements Emits<Event
   }
 
   connect(owner: Owner, component: Component): void {
+    refuseOtherCopy(`The container of ${component.label}, which has an emits field,`, owner.container);
     // An object that merely holds another's field must not take it over.
     if (this.#owner && !this.#owner.ended) return;
     this.#owner = owner;

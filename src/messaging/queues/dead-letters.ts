@@ -1,3 +1,4 @@
+import { THIS_COPY } from "../../common/copies.js";
 import { demandCount } from "../../common/arguments.js";
 import { UsageError } from "../../common/errors.js";
 import { promised } from "../../common/in-turn.js";
@@ -15,6 +16,16 @@ export interface DeadLetter extends DeliveryFailure {
 
 /** The queued deliveries that failed for good, kept in memory. Resolve it from the container. */
 export class DeadLetters {
+  /** @internal */
+  static get "~wirebus"(): unknown {
+    return THIS_COPY;
+  }
+
+  /** @internal */
+  static get "~wirebus facility"(): string {
+    return "messaging";
+  }
+
   readonly #entries = new Map<string, { readonly letter: DeadLetter; readonly replay: () => void }>();
   readonly #capacity: number;
 

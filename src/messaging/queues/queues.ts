@@ -1,3 +1,4 @@
+import { THIS_COPY } from "../../common/copies.js";
 import { UsageError } from "../../common/errors.js";
 import { didYouMean } from "../../common/names.js";
 import { Queue, type QueueOptions } from "./queue.js";
@@ -28,6 +29,16 @@ export interface QueueStatus {
 
 /** Watches and pauses the queues. Resolve it from the container. */
 export class Queues {
+  /** @internal */
+  static get "~wirebus"(): unknown {
+    return THIS_COPY;
+  }
+
+  /** @internal */
+  static get "~wirebus facility"(): string {
+    return "messaging";
+  }
+
   /** @internal */
   readonly byName: ReadonlyMap<string, Queue>;
   #draining = false;

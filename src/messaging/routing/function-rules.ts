@@ -1,5 +1,5 @@
 import { demand, demandFunction, demandNumber, demandOptions } from "../../common/arguments.js";
-import { reasonOf } from "../../common/errors.js";
+import { reasonOf } from "../../common/error-text.js";
 import { after, contained } from "../../common/in-turn.js";
 import { nameOf } from "../../common/names.js";
 import { type SchemaIssue, type StandardSchema, isSchema, pathOf } from "../../common/standard-schema.js";

@@ -1,4 +1,4 @@
-import { reasonOf } from "../../common/errors.js";
+import { reasonOf } from "../../common/error-text.js";
 import { didYouMean } from "../../common/names.js";
 import {
   type Class,

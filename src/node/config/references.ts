@@ -1,9 +1,10 @@
 import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, isAbsolute, resolve } from "node:path";
-import { pathToFileURL } from "node:url";
-import { reasonOf } from "../../common/errors.js";
+import { fileURLToPath } from "node:url";
+import { reasonOf } from "../../common/error-text.js";
 import { didYouMean } from "../../common/names.js";
+import { loadModule } from "../../peers/load-module.js";
 import type { JsonValue } from "./json-value.js";
 import type { Properties } from "./properties.js";
 
@@ -44,7 +45,7 @@ async function load(
   const location = locate(specifier, moduleAt);
   let module: Record<string, unknown>;
   try {
-    module = (await import(location)) as Record<string, unknown>;
+    module = await loadModule(location);
   } catch (error) {
     moduleAt.fail(`The module "${specifier}" failed to load: ${reasonOf(error)}`, { cause: error });
   }
@@ -57,15 +58,15 @@ function locate(specifier: string, at: JsonValue): string {
     const path = pathFrom(at, specifier);
     // Under a TypeScript loader, "./mailer.js" names mailer.ts.
     const found = [path, path.replace(/js$/, "ts")].find((candidate) => existsSync(candidate));
-    return pathToFileURL(found ?? at.fail(`The module "${specifier}" does not exist.`)).href;
+    return found ?? at.fail(`The module "${specifier}" does not exist.`);
   }
   // A package is imported as the application's own code would, so that both get the same classes.
   try {
-    return import.meta.resolve(specifier);
+    const url = import.meta.resolve(specifier);
+    return url.startsWith("file:") ? fileURLToPath(url) : url;
   } catch {
     try {
-      const path = createRequire(at.source.path).resolve(specifier);
-      return isAbsolute(path) ? pathToFileURL(path).href : path;
+      return createRequire(at.source.path).resolve(specifier);
     } catch {
       return specifier;
     }
