@@ -81,14 +81,20 @@ function service() {
 const send = (response, body) => (typeof body === "string" ? response.end(body) : body.pipe(response));
 const honoApp = (container, answer, onError) =>
   new Hono()
-    .use(forHono(container, { supply: async (c) => [instance(User, c.req.header("user"))], onError }))
+    .use(forHono(container, { supply: async (c) => supplyFor(c.req.header("user")), onError }))
     .onError((_, c) => c.text("", 500))
     .all("*", async (c) =>
       ((body) => c.body(typeof body === "string" ? body : Readable.toWeb(body)))(
         await answer(c.get("scope"), c.req.path),
       ),
     );
-const supply = ({ headers }) => [instance(User, headers.user)];
+const supply = ({ headers }) => supplyFor(headers.user);
+function supplyFor(user) {
+  if (user === "throws") throw new Error("no such user");
+  if (user.startsWith("rejects"))
+    return Promise.reject(user === "rejects" ? new Error("no such user") : undefined);
+  return [instance(User, user)];
+}
 
 const servers = {
   "node:http": (container, answer, onError) =>
@@ -102,7 +108,7 @@ const servers = {
     createServer(
       express().use(
         forExpress(container, { supply, onError }),
-        async (req, res) => send(res, await answer(req.scope, req.url)),
+        (req, res, next) => answer(req.scope, req.url).then((body) => send(res, body), next),
         (_error, _req, res, _next) => res.status(500).end(),
       ),
     ),
@@ -152,6 +158,14 @@ describe.each(Object.entries(servers))("%s", (_, makeServer) => {
     open();
     await settled(3);
   });
+
+  test.each(["throws", "rejects", "rejects with nothing"])(
+    "a supply that %s is answered with an error",
+    async (user) => {
+      const { get, counts } = await listening();
+      expect([(await get("/", user)).status, counts.made]).toEqual([500, 0]);
+    },
+  );
 
   test("a release that fails goes to onError", async () => {
     const { get, hooks, onError } = await listening();
