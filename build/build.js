@@ -61,6 +61,17 @@ function declare() {
   }
 }
 
+/** Where a loader hook such as tsx supplies a CommonJS file, Node 20 gives it a `require` that fails on ES modules. */
+function bridgeRequire() {
+  for (const { path } of entries) {
+    const file = `require.resolve("./${posix.basename(path)}.js")`;
+    writeFileSync(
+      `dist/${path}.require.cjs`,
+      `module.exports = require("node:module").createRequire(__filename)(${file});\n`,
+    );
+  }
+}
+
 rmSync("dist", { recursive: true, force: true });
 await bundle([root], [ESM, COMMONJS]);
 await bundle(subpaths, [ESM, COMMONJS], [sharedRoot(), checkedPeers(peers, subpaths)]);
@@ -71,4 +82,5 @@ await bundle(
 );
 await bundle([{ path: "cli/main" }], [ESM], [sharedRoot()]);
 chmodSync("dist/cli/main.js", 0o755);
+bridgeRequire();
 declare();

@@ -1,10 +1,11 @@
 import type { StreamConfig } from "@nats-io/jetstream";
-import type { NatsConnection, NodeConnectionOptions } from "@nats-io/transport-node" with {
-  "resolution-mode": "require",
-};
+import type { NodeConnectionOptions, connect } from "@nats-io/transport-node";
 import { demand, demandNumber } from "../common/arguments.js";
 import type { Class } from "../index.js";
 import { demandName } from "./names.js";
+
+// Not imported by name, which would fail under node10 resolution.
+type NatsConnection = Awaited<ReturnType<typeof connect>>;
 
 /** What `nats(...)` takes. Options that are not listed here, such as `servers`, `token` and `tls`, go to the client. */
 export interface NatsOptions extends NodeConnectionOptions {
