@@ -1,16 +1,10 @@
-import { cpSync, existsSync, readdirSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { pathToFileURL } from "node:url";
 import { transform } from "esbuild";
 import { expect, test } from "vitest";
 import { folderWith, node, projectText, root, run } from "../support/files.js";
 import { samplesOf } from "../support/samples.js";
-
-async function succeeds(cwd, command, ...args) {
-  const result = await run(command, args, { cwd, timeout: 900_000, env: { ...process.env, NODE_ENV: "" } });
-  expect(result).toMatchObject({ status: 0 });
-  return result.stdout;
-}
+import { gitUrl, succeeds, tarball } from "./support.js";
 
 /** Installs into an empty folder, with none of the optional peers, and uses it there. */
 async function expectUsable(source) {
@@ -44,28 +38,20 @@ async function expectUsable(source) {
 }
 
 test("the packed package passes publint and attw, and runs the README's first sample", async () => {
-  const folder = folderWith();
-  await succeeds(root, "npm", "pack", "--pack-destination", folder);
-  const tarball = join(folder, readdirSync(folder)[0]);
   await succeeds(root, "npx", "publint", "run", tarball, "--strict");
-  await succeeds(root, "npx", "attw", tarball, "--profile", "esm-only");
+  await succeeds(root, "npx", "attw", tarball, "--exclude-entrypoints", "config.schema.json");
   await expectUsable(tarball);
 }, 900_000);
 
 test("so does the package from a git URL", async () => {
-  const repository = folderWith();
-  const files = await succeeds(root, "git", "ls-files", "--cached", "--others", "--exclude-standard");
-  for (const file of files.trim().split("\n"))
-    if (existsSync(join(root, file))) cpSync(join(root, file), join(repository, file));
-  const git = (...args) =>
-    succeeds(repository, "git", "-c", "user.name=test", "-c", "user.email=test@example.com", ...args);
-  await git("init");
-  await git("add", ".");
-  await git("commit", "--message", "The working tree");
-  await expectUsable(`git+${pathToFileURL(repository)}`);
+  await expectUsable(gitUrl);
 }, 900_000);
 
 test("no lock file records where its packages came from", () => {
-  for (const file of ["package-lock.json", "benchmarks/package-lock.json"])
+  for (const file of [
+    "package-lock.json",
+    "benchmarks/package-lock.json",
+    "test/previous-majors/package-lock.json",
+  ])
     expect(projectText(file)).not.toContain('"resolved"');
 });
