@@ -3,7 +3,7 @@
 /// <reference lib="es2021.promise" preserve="true" />
 /// <reference lib="es2022.error" preserve="true" />
 /// <reference lib="esnext.disposable" preserve="true" />
-import "./messaging/routing/registration-methods.js";
+import "./messaging/subscriptions/registration-methods.js";
 
 export { DisposedError, UsageError, WirebusError } from "./common/errors.js";
 export type { SchemaIssue, StandardSchema } from "./common/standard-schema.js";

@@ -67,11 +67,16 @@ describe.each([
     ["node", "app.cjs", required],
     ["tsx", "app.mts", imported],
     ["tsx", "app.ts", required],
-    // Node cannot require Nest 12 from such a file.
-    ...(nestIsCommonJs ? [["tsx", "app.cts", required]] : []),
   ])("every subpath loads, and messages are delivered, in %s %s", async (runner, file, load) => {
     project.write({ [file]: printing(load) });
     expect(await project.run("npx", "--no", runner, file)).toBe(`${ANSWERS}\n`);
+  });
+
+  // Node cannot require Express or Nest from such a file.
+  test("and in tsx app.cts", async () => {
+    const loads = SUBPATHS.map((id) => required(id.replace("/", "_"), id)).join("");
+    project.write({ "app.cts": `${loads} (${DELIVERING})(wirebus).then(console.log);` });
+    expect(await project.run("npx", "--no", "tsx", "app.cts")).toBe("pong\n");
   });
 
   test("and under vitest", async () => {

@@ -1,5 +1,5 @@
-import { THIS_COPY } from "../common/copies.js";
-import type { Class } from "../container/index.js";
+import { THIS_COPY } from "../../common/copies.js";
+import type { Class } from "../../container/index.js";
 import type { EventMessage, RequestFor, StreamOf } from "./messages.js";
 
 /** Text that travels with a message, and with those that its handlers send. */

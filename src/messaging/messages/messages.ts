@@ -1,7 +1,7 @@
-import { UsageError } from "../common/errors.js";
-import { type MessageKind, kindOf } from "../common/message-kind.js";
-import { classOf, isPlainObject, nameOf, shown } from "../common/names.js";
-import type { Class } from "../container/index.js";
+import { UsageError } from "../../common/errors.js";
+import { type MessageKind, kindOf } from "../../common/message-kind.js";
+import { classOf, isPlainObject, nameOf, shown } from "../../common/names.js";
+import type { Class } from "../../container/index.js";
 
 declare const sentWith: unique symbol;
 declare const answer: unique symbol;

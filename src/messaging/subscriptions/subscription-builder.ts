@@ -2,8 +2,8 @@ import { demand, demandFunction, demandOptions, demandService } from "../../comm
 import { UsageError } from "../../common/errors.js";
 import { nameOf } from "../../common/names.js";
 import type { Key, Registration } from "../../container/index.js";
-import { kindOf } from "../messages.js";
-import { type RetryOptions, checkedRetry } from "../queues/retry-options.js";
+import { kindOf } from "../messages/messages.js";
+import { type RetryOptions, checkedRetry } from "./retry-options.js";
 import { type Rule, withRule } from "./rule.js";
 
 type Filter = (message: object) => unknown;

@@ -2,8 +2,8 @@ import { demand } from "../../common/arguments.js";
 import { UsageError } from "../../common/errors.js";
 import { nameOf } from "../../common/names.js";
 import { type Class, type Key, type Registration, token } from "../../container/index.js";
-import { type MessageKind, kindOf } from "../messages.js";
-import type { RetryOptions } from "../queues/retry-options.js";
+import { type MessageKind, kindOf } from "../messages/messages.js";
+import type { RetryOptions } from "./retry-options.js";
 
 /** The name of the facility. */
 export const FACILITY = "messaging";

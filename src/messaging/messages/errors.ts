@@ -1,5 +1,5 @@
-import { listed, reasonOf } from "../common/error-text.js";
-import { WirebusError } from "../common/errors.js";
+import { listed, reasonOf } from "../../common/error-text.js";
+import { WirebusError } from "../../common/errors.js";
 import { typeName } from "./messages.js";
 
 /** A delivery that failed, or a message that could not be delivered at all. */

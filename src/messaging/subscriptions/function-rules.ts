@@ -4,9 +4,9 @@ import { after, contained } from "../../common/in-turn.js";
 import { nameOf } from "../../common/names.js";
 import { type SchemaIssue, type StandardSchema, isSchema, pathOf } from "../../common/standard-schema.js";
 import { type AnyRegistration, type Class, instance, token } from "../../container/index.js";
-import type { MessageContext } from "../bus.js";
-import type { SendWrapper } from "../dispatch/outgoing.js";
-import { ValidationError, type ValidationIssue } from "../errors.js";
+import type { MessageContext } from "../messages/bus.js";
+import type { SendWrapper } from "../messages/outgoing.js";
+import { ValidationError, type ValidationIssue } from "../messages/errors.js";
 import { type Rule, demandMessageClass, withRule } from "./rule.js";
 import type { Next, ReplyOf, ResultFor } from "./subscription-types.js";
 

@@ -1,6 +1,6 @@
 import { type Class, Registration } from "../../container/index.js";
-import { type Bridge, BridgeBuilder } from "../events/bridge.js";
-import type { EventMessage, MessageKind, RequestFor, StreamOf } from "../messages.js";
+import { type Bridge, BridgeBuilder } from "./bridge.js";
+import type { EventMessage, MessageKind, RequestFor, StreamOf } from "../messages/messages.js";
 import { type Rule, demandMessageClass } from "./rule.js";
 import { SubscriptionBuilder } from "./subscription-builder.js";
 import type {

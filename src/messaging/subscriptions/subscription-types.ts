@@ -1,8 +1,8 @@
 import type { Mistake } from "../../common/mistake.js";
 import type { Key, Registration } from "../../container/index.js";
-import type { MessageContext } from "../bus.js";
-import type { RequestFor, StreamOf } from "../messages.js";
-import type { RetryOptions } from "../queues/retry-options.js";
+import type { MessageContext } from "../messages/bus.js";
+import type { RequestFor, StreamOf } from "../messages/messages.js";
+import type { RetryOptions } from "./retry-options.js";
 
 /** Runs the rest of a delivery and gives its reply. It may be called late, again, or not at all. */
 export type Next<Reply = unknown> = (options?: { readonly signal?: AbortSignal }) => Promise<Reply>;

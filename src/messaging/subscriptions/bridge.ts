@@ -1,9 +1,9 @@
 import { demand, demandFunction, demandService } from "../../common/arguments.js";
 import { type Component, type Key, type Owner, type Registration } from "../../container/index.js";
-import type { EventMessage } from "../messages.js";
-import { FACILITY, Rules } from "../routing/rule.js";
-import { SubscriptionBuilder } from "../routing/subscription-builder.js";
-import type { OpenSubscription } from "../routing/subscription-types.js";
+import type { EventMessage } from "../messages/messages.js";
+import { FACILITY, Rules } from "./rule.js";
+import { SubscriptionBuilder } from "./subscription-builder.js";
+import type { OpenSubscription } from "./subscription-types.js";
 import type { Station } from "../station.js";
 import { stations } from "../stations.js";
 
