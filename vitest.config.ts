@@ -27,7 +27,14 @@ function project(name: string, include: string[], exclude: string[] = [], root =
   ];
   return {
     resolve: { alias },
-    test: { name, include, exclude, testTimeout: 120_000, hookTimeout: 180_000, execArgv: ["--expose-gc"] },
+    test: {
+      name,
+      include,
+      exclude,
+      testTimeout: Number(process.env.TEST_TIMEOUT ?? 120_000),
+      hookTimeout: 180_000,
+      execArgv: ["--expose-gc"],
+    },
   };
 }
 

@@ -42,3 +42,30 @@ export function promised<T>(work: () => T | PromiseLike<T>): Promise<T> {
 
 /** Does nothing; for a result that is dealt with elsewhere. */
 export function ignore(): void {}
+
+/** A promise that has resolved. */
+export const DONE: Promise<void> = /* @__PURE__ */ Promise.resolve();
+
+/** Runs a generator as an async function runs, with `yield` for `await`, but synchronously for as long as it can. */
+export function runSteps<Result>(steps: Generator<unknown, Result>): Result | Promise<Result> {
+  let step = steps.next();
+  while (!step.done && !isThenable(step.value)) step = steps.next(step.value);
+  return step.done ? step.value : finishSteps(steps, step);
+}
+
+async function finishSteps<Result>(
+  steps: Generator<unknown, Result>,
+  step: IteratorResult<unknown, Result>,
+): Promise<Result> {
+  while (!step.done) {
+    let { value } = step;
+    try {
+      if (isThenable(value)) value = await value;
+    } catch (error) {
+      step = steps.throw(error);
+      continue;
+    }
+    step = steps.next(value);
+  }
+  return step.value;
+}

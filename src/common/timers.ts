@@ -13,3 +13,13 @@ export function startTimer(delay: number, callback: () => void): () => void {
   wait(delay);
   return () => clearTimeout(timer);
 }
+
+/** The clock behind fake timers, such as vitest's and Jest's, while they are installed. */
+export function fakeClock(): { readonly performance: { now(): number } } | undefined {
+  return (setTimeout as { clock?: ReturnType<typeof fakeClock> }).clock;
+}
+
+/** Milliseconds by the clock that timers follow, which never jumps. */
+export function steadyNow(): number {
+  return (fakeClock()?.performance ?? performance).now();
+}

@@ -126,7 +126,8 @@ export class Container implements Resolver, AsyncDisposable {
   /** Swaps the components of a registration's services for it. Objects that exist keep what they were given. */
   replace(registration: AnyRegistration): this {
     this.#demandOpen();
-    return this.#add([makeWayFor(definitionOf(registration), this.registry)]);
+    const [definition, replaced] = makeWayFor(definitionOf(registration), this.registry);
+    return this.#add([definition], replaced);
   }
 
   /** Calls each installer with this container. */
@@ -280,10 +281,11 @@ export class Container implements Resolver, AsyncDisposable {
     return plan as CheckedPlan<T>;
   }
 
-  #add(definitions: readonly Definition[]): this {
+  #add(definitions: readonly Definition[], replaced: readonly ComponentRecord[] = []): this {
     this.#demandOpen();
     const added = definitions.map((definition) => {
       const component = this.registry.add(definition);
+      for (const old of replaced) old.replacement = component;
       this.registry.events.emit("registered", component);
       return component;
     });

@@ -60,8 +60,12 @@ export class ReleaseError extends WirebusError<"RELEASE_FAILED"> {
   constructor(
     /** What was thrown, in order. */
     readonly errors: readonly unknown[],
+    /** For each error, the component that it came from, if that is known. */
+    readonly components: readonly (string | undefined)[] = [],
   ) {
-    super("RELEASE_FAILED", `Releasing ended with ${listed(errors, "failure", reasonOf)}`, {
+    const line = ([index, error]: [number, unknown]): string =>
+      [components[index] ?? [], reasonOf(error)].flat().join(": ");
+    super("RELEASE_FAILED", `Releasing ended with ${listed([...errors.entries()], "failure", line)}`, {
       cause: errors[0],
     });
   }

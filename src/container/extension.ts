@@ -23,6 +23,8 @@ export interface Component {
   readonly registration: Registration;
   /** The values given to `annotate(key, ...)`, in order. */
   annotations<Value = unknown>(key: Token<Value> | string | symbol): Value[];
+  /** @internal Whether `replace` put it in the place of `other`, at once or in steps. */
+  replaces(other: Component): boolean;
   /** A problem if it certainly has no such method. Nothing is made to find out. */
   checkMethod(method: string | symbol): Problem[];
 }
@@ -37,6 +39,8 @@ export interface Owner {
   readonly tag: unknown;
   /** Whether it has been released. */
   readonly ended: boolean;
+  /** @internal The scoped component that it was opened for, or is a part of. */
+  readonly scopedComponent?: Component | undefined;
   /** Runs and awaits `cleanUp` on release, before the objects made so far are released. */
   onRelease(cleanUp: () => unknown): void;
 }
@@ -94,6 +98,22 @@ export interface FacilityHooks {
   drain?(): unknown;
   /** The facility that a child container gets in this one's place. */
   forChild?(): Facility;
+  /** @internal Called as a shutdown of `members` begins, or the undoing of a failed start, which is not `final`. */
+  windDown?(final: boolean, members: readonly Container[]): WindDown | undefined;
+}
+
+/** @internal The part in a shutdown of the facility that sets its deadline. */
+export interface WindDown {
+  /** The milliseconds that the shutdown may take. */
+  readonly timeout: number;
+  /** Waits for the work in hand, and then takes no more. */
+  drain(): Promise<void>;
+  /** The deadline has passed: aborts what is left. */
+  giveUp(): void;
+  /** After the draining: hands over what will not be done. */
+  finish(): Promise<void>;
+  /** The error for all that was given up, if anything was. */
+  errorFor(waitedFor: readonly string[]): Error | undefined;
 }
 
 /** A function that registers a group of components. */

@@ -1,9 +1,11 @@
+import type { ComponentRecord } from "./graph/component-record.js";
 import type { Registry } from "./graph/registry.js";
 import type { Definition } from "./registration/definition.js";
 import type { Key } from "./registration/keys.js";
 
-/** Removes the components that `replacement` stands in for. Returns it with the keys that it takes over. */
-export function makeWayFor(replacement: Definition, registry: Registry): Definition {
+/** Removes the components that `replacement` stands in for. Returns them, and it with the keys that it takes over. */
+export function makeWayFor(replacement: Definition, registry: Registry): [Definition, ComponentRecord[]] {
+  const removed: ComponentRecord[] = [];
   const services = new Set<Key>(replacement.services);
   const { name } = replacement;
   for (const old of new Set(
@@ -15,10 +17,11 @@ export function makeWayFor(replacement: Definition, registry: Registry): Definit
     if (replacement.services.includes(own) || untouched.length === 0) {
       for (const service of untouched) services.add(service);
       registry.catalogue.remove(old);
+      removed.push(old);
     } else {
       // Its other services are still wanted.
       registry.redefine(old, { ...old.definition, services: [own, ...untouched] });
     }
   }
-  return { ...replacement, services: [...services] as [Key] };
+  return [{ ...replacement, services: [...services] as [Key] }, removed];
 }

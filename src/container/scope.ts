@@ -22,6 +22,8 @@ export interface Scope extends Resolver, AsyncDisposable {
   readonly supplied: readonly AnyRegistration[];
   /** Whether it has begun to release its objects. */
   readonly ended: boolean;
+  /** @internal Where messaging keeps what is running in it. */
+  work?: unknown;
   /** Has `dispose` call and await `wait` while the scope is still usable. For facilities. */
   beforeDispose(wait: () => unknown): void;
   /** Waits for the deliveries that are running in it, then releases what it made. */

@@ -1,5 +1,9 @@
-export * from "./bus.js";
-export type { Outgoing, SendWrapper } from "./dispatch/outgoing.js";
+export { type Emits, emits } from "./bus/emits.js";
+export { messaging } from "./bus/facility.js";
+export { Inbox } from "./bus/inbox.js";
+export type { MessagingOptions } from "./bus/options.js";
+export type { Arrival, BusWatcher, Endpoint, Verdict } from "./bus/seam.js";
+export * from "./messages/bus.js";
 export {
   CapacityError,
   type DeliveryFailure,
@@ -10,16 +14,12 @@ export {
   TimeoutError,
   ValidationError,
   type ValidationIssue,
-} from "./errors.js";
-export type { Bridge } from "./events/bridge.js";
-export { type Emits, emits } from "./events/emits.js";
-export { type MessagingOptions, messaging } from "./facility.js";
-export { type Arrival, type BusWatcher, type Endpoint, Inbox } from "./inbox.js";
-export { type EventMessage, RequestFor, StreamOf } from "./messages.js";
-export { type DeadLetter, DeadLetters } from "./queues/dead-letters.js";
-export type { QueueOptions } from "./queues/queue.js";
-export { type QueueStatus, Queues } from "./queues/queues.js";
-export type { RetryOptions } from "./queues/retry-options.js";
+} from "./messages/errors.js";
+export { type EventMessage, RequestFor, StreamOf } from "./messages/messages.js";
+export type { Outgoing, SendWrapper } from "./messages/outgoing.js";
+export { type DeadLetter, DeadLetters } from "./stages/dead-letters.js";
+export { type QueueStatus, Queues } from "./stages/queues.js";
+export type { Bridge } from "./subscriptions/bridge.js";
 export {
   type Faults,
   type WrapOptions,
@@ -27,5 +27,7 @@ export {
   outgoing,
   transport,
   validates,
-} from "./routing/function-rules.js";
-export type * from "./routing/subscription-types.js";
+} from "./subscriptions/function-rules.js";
+export type { QueueOptions } from "./subscriptions/queue-options.js";
+export type { RetryOptions } from "./subscriptions/retry-options.js";
+export type * from "./subscriptions/subscription-types.js";

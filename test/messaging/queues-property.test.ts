@@ -37,6 +37,7 @@ test("every accepted delivery ends in one way, in order by key, within the concu
       const { concurrency, capacity, overflow, rate, attempts, delay, timeout, shutdownAt, drainTimeout } =
         options;
       const [jobs, sessions, faults, running, lastByKey] = [[], [], [], new Set(), new Map()];
+      const late = [];
       let isOver = false;
       class Job {
         endings = [];
@@ -68,7 +69,8 @@ test("every accepted delivery ends in one way, in order by key, within the concu
             await (does === "hangs"
               ? untilAborted(context.signal)
               : sleep(does === "dawdles" ? time + 7 : time));
-            if (does === "throws") throw new Error("planned");
+            if (does === "throws" && context.signal.reason?.code === "TIMEOUT") late.push(job);
+            if (does === "throws") throw new Error(context.signal.aborted ? "late" : "planned");
             if (does === "publishes" && !job.nested)
               await send(context, { ...job, endings: [], nested: true });
             if (this.session.releases > 0) faults.push("released while running");
@@ -115,7 +117,9 @@ test("every accepted delivery ends in one way, in order by key, within the concu
       for (const { message } of letters.list()) message.endings.push("dead");
       expect([isOver, faults, vi.getTimerCount()]).toEqual([true, [], 0]);
       expect(jobs.filter(({ endings }) => endings.length !== 1)).toEqual([]);
-      expect(failures.map(({ message }) => message)).toEqual(letters.list().map(({ message }) => message));
+      const heard = (isLate) =>
+        failures.flatMap(({ message, error }) => ((error.message === "late") === isLate ? [message] : []));
+      expect([heard(false), heard(true)]).toEqual([letters.list().map(({ message }) => message), late]);
       expect(sessions.filter(({ releases }) => releases !== 1)).toEqual([]);
       for (const { endings } of jobs) totals[endings[0]]++;
     },

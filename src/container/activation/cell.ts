@@ -1,5 +1,8 @@
+import { marksAbove } from "../../common/call-chain.js";
+import { nextTurn } from "../../common/event-loop.js";
 import { type Progress, ignore } from "../../common/in-turn.js";
 import type { Node } from "../graph/node.js";
+import { eagerTargets, reach } from "../graph/walks.js";
 import { Failure, failureAt, notReady } from "./failure.js";
 import { Pending } from "./getter.js";
 import { Lifetime, type Place } from "./lifetime.js";
@@ -38,8 +41,24 @@ export class Cell extends Lifetime {
   }
 
   private joinMaking(node: Node, wait: boolean): Pending {
-    if (wait && this.making instanceof Pending) return this.making;
+    if (wait && this.making instanceof Pending) return new Pending(unlessAwaitedBy(this.making, node));
     const reason = `${node.label!} was asked for while it was being made. Call lazy dependencies after construction.`;
     throw failureAt(this.making === true ? new Failure("CYCLE", reason) : notReady(node), node);
   }
+}
+
+/** Waits for an instance, unless its own async factory or hook is waiting for this, which would never end. */
+async function unlessAwaitedBy({ boxed }: Pending, node: Node): Promise<readonly [unknown]> {
+  // By then, whoever waits for this has said so.
+  const made = await Promise.race([boxed, nextTurn()]);
+  if (made) return made;
+  const marks = marksAbove();
+  const waiter =
+    marks.length > 0 &&
+    [...reach([node], eagerTargets).keys()].find(({ component }) =>
+      marks.includes(component?.making?.name ?? ""),
+    );
+  if (!waiter) return boxed;
+  const reason = `${waiter.label!} waits, while it is being made, for something that needs ${node.label!}. Post the message, or send it from a start method.`;
+  throw failureAt(new Failure("CYCLE", reason), node);
 }

@@ -1,3 +1,4 @@
+import { CallMark } from "../../common/call-chain.js";
 import { type Progress, inTurn } from "../../common/in-turn.js";
 import { type ComponentRecord, isAsyncFunction } from "../graph/component-record.js";
 import type { Node } from "../graph/node.js";
@@ -74,10 +75,15 @@ function build(component: ComponentRecord, values: unknown[], lifetime: Lifetime
   };
   if (kind === "instance") return finish(source);
   if (kind === "factory") return finish((source as Make)(...args));
-  if (kind === "asyncFactory") return Pending.of((source as Make)(...args) as Promise<unknown>).map(finish);
+  if (kind === "asyncFactory")
+    return Pending.of(marked(component, () => (source as Make)(...args))).map(finish);
   const fieldsBefore = ownedFields.made;
   const instance = new (source as Constructor)(...args);
   return finish(instance, ownedFields.made !== fieldsBefore);
+}
+
+function marked(component: ComponentRecord, make: () => unknown): Promise<unknown> {
+  return (component.making ??= new CallMark()).call(make, undefined) as Promise<unknown>;
 }
 
 function track(instance: unknown, component: ComponentRecord, lifetime: Lifetime, args: unknown[]): void {
@@ -106,8 +112,8 @@ function prepare(
   const { dependencies, properties, interceptors, onCreate } = component.definition;
   if (properties.length > 0) assignProperties(instance, properties, values.slice(dependencies.length));
   const hooks: Progress = inTurn(onCreate, (hook) => {
-    const result = hook(instance as never, lifetime, component);
-    return isAsyncFunction(hook) ? result : undefined;
+    const call = (): unknown => hook(instance as never, lifetime, component);
+    return isAsyncFunction(hook) ? marked(component, call) : void call();
   });
   const expose = (): unknown => {
     component.registry.events.emit("created", instance, component);

@@ -1,6 +1,7 @@
 import { reasonOf } from "../../common/error-text.js";
 import { ResolutionError } from "../errors.js";
 import type { Node } from "../graph/node.js";
+import { ReleaseLog } from "./release-log.js";
 
 interface Chain {
   readonly label: string;
@@ -14,7 +15,7 @@ export class Failure {
     readonly code: ResolutionError["code"] | undefined,
     readonly message: string,
     readonly options?: ErrorOptions,
-    readonly releaseErrors: unknown[] = [],
+    readonly releases = new ReleaseLog(),
     readonly chain?: Chain,
   ) {}
 
@@ -26,21 +27,21 @@ export class Failure {
 /** The failure of `node`, given what was thrown while it was being made. */
 export function failureAt(thrown: unknown, node: Node): Failure {
   const label = node.label!;
-  const { code, message, options, releaseErrors, chain } =
+  const { code, message, options, releases, chain } =
     thrown instanceof Failure
       ? thrown
       : new Failure("CREATION_FAILED", `${label} could not be made: ${reasonOf(thrown)}`, { cause: thrown });
   // A copy, because concurrent resolves of one singleton share the inner failure.
-  return new Failure(code, message, options, releaseErrors, { label, inner: chain });
+  return new Failure(code, message, options, releases, { label, inner: chain });
 }
 
 /** Throws what a caller should see. */
 export function rethrow(thrown: unknown): never {
-  const { code, message, options, releaseErrors, chain } = Failure.of(thrown);
+  const { code, message, options, releases, chain } = Failure.of(thrown);
   if (!code) throw options!.cause;
   const labels: string[] = [];
   for (let link = chain; link; link = link.inner) labels.push(link.label);
-  throw new ResolutionError(code, message, labels, releaseErrors, options);
+  throw new ResolutionError(code, message, labels, (releases.errors ??= []), options);
 }
 
 /** The failure of a plain `resolve` that meets something which must be awaited. */

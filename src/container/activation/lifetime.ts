@@ -1,12 +1,12 @@
 import type { Progress } from "../../common/in-turn.js";
 import type { Container } from "../container.js";
-import { ReleaseError } from "../errors.js";
 import type { Owner, Plan } from "../extension.js";
 import type { ComponentRecord } from "../graph/component-record.js";
 import type { Cell } from "./cell.js";
 import { Failure, rethrow } from "./failure.js";
 import { type Getter, Pending } from "./getter.js";
 import type { CheckedPlan } from "./plan.js";
+import { ReleaseLog } from "./release-log.js";
 import { inReleaseOrder } from "./release-order.js";
 import type { ScopeLifetime } from "./scope-lifetime.js";
 import { CleanUp, type Entry } from "./tracked.js";
@@ -71,6 +71,10 @@ export class Lifetime implements Entry, Owner {
 
   get tag(): unknown {
     return this.ownTag ?? this.parent?.tag;
+  }
+
+  get scopedComponent(): ComponentRecord | undefined {
+    return this.component?.lifestyle === "scoped" ? this.component : this.parent?.scopedComponent;
   }
 
   get ended(): boolean {
@@ -155,17 +159,17 @@ export class Lifetime implements Entry, Owner {
       this.closed = true;
       return undefined;
     }
-    const errors: unknown[] = [];
-    const releasing = this.end(errors);
-    return releasing ? releasing.then(() => throwAll(errors)) : throwAll(errors);
+    const log = new ReleaseLog();
+    const releasing = this.end(log);
+    return releasing ? releasing.then(() => log.check()) : log.check();
   }
 
-  end(errors: unknown[]): Progress {
+  end(log: ReleaseLog): Progress {
     if (this.closed !== false) return this.closed === true ? undefined : this.closed;
     this.closed = true;
     if (this.shared?.before && this.home.hasLateWork)
       this.shared = inReleaseOrder(this.shared, !this.home.parent);
-    const releasing = this.releaseRest(errors);
+    const releasing = this.releaseRest(log);
     if (releasing) this.closed = releasing;
     return releasing;
   }
@@ -178,14 +182,14 @@ export class Lifetime implements Entry, Owner {
     return value;
   }
 
-  private releaseRest(errors: unknown[]): Progress {
+  private releaseRest(log: ReleaseLog): Progress {
     for (;;) {
       const entry = this.newest ?? this.shared;
       if (entry === undefined) break;
       if (entry === this.shared) this.shared = entry.before;
       else this.remove(entry);
-      const releasing = entry.end(errors);
-      if (releasing) return releasing.then(() => this.releaseRest(errors));
+      const releasing = entry.end(log);
+      if (releasing) return releasing.then(() => this.releaseRest(log));
     }
     this.closed = true;
     this.leave();
@@ -210,21 +214,16 @@ export class Lifetime implements Entry, Owner {
 
   private undo(thrown: unknown, wait: boolean): Pending {
     const failure = Failure.of(thrown);
-    const errors = failure.releaseErrors;
-    const releasing = this.end(errors);
+    const log = failure.releases;
+    const releasing = this.end(log);
     if (releasing && wait) return new Pending(releasing.then(() => Promise.reject(failure)));
     if (releasing) {
       // The caller cannot wait, so the scope does, and reports what fails from here on.
-      const known = errors.length;
-      const rest = new CleanUp((later) => releasing.then(() => later.push(...errors.slice(known))));
+      const known = log.count;
+      const rest = new CleanUp((later) => releasing.then(() => later.addFrom(log, known)));
       this.home.add(rest);
-      void releasing.then(() => errors.length > known || this.home.remove(rest));
+      void releasing.then(() => log.count > known || this.home.remove(rest));
     }
     throw failure;
   }
-}
-
-function throwAll(errors: readonly unknown[]): undefined {
-  if (errors.length > 0) throw new ReleaseError(errors);
-  return undefined;
 }

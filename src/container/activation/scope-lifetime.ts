@@ -1,7 +1,6 @@
 import { DisposedError } from "../../common/errors.js";
 import { type Progress, after, contained, ignore, inTurn, promised } from "../../common/in-turn.js";
 import type { Container } from "../container.js";
-import { ReleaseError } from "../errors.js";
 import type { Dependency } from "../registration/dependency.js";
 import type { Key } from "../registration/keys.js";
 import type { Registration } from "../registration/registration.js";
@@ -10,6 +9,7 @@ import type { Cell } from "./cell.js";
 import { rethrow } from "./failure.js";
 import { Pending } from "./getter.js";
 import { Lifetime, type Place } from "./lifetime.js";
+import { ReleaseLog } from "./release-log.js";
 import type { Tracked } from "./tracked.js";
 
 /** A scope, or with no parent the container's own root. */
@@ -18,6 +18,7 @@ export class ScopeLifetime extends Lifetime implements Scope {
   cells: (Cell | Tracked | undefined)[] | undefined = undefined;
   /** Whether `lazy` or a factory has made something here. The root always assumes so. */
   hasLateWork: boolean;
+  work: unknown = undefined;
   declare private resolving?: Set<Promise<unknown>>;
   declare private waits?: (() => unknown)[];
   declare private disposal?: Promise<void>;
@@ -62,9 +63,11 @@ export class ScopeLifetime extends Lifetime implements Scope {
     try {
       result = await work(lifetime.value as T);
     } catch (error) {
-      const errors = [error];
-      await lifetime.end(errors);
-      throw errors.length > 1 ? new ReleaseError(errors) : error;
+      const log = new ReleaseLog();
+      log.addFromWaiting(error);
+      await lifetime.end(log);
+      log.check();
+      throw error;
     }
     await lifetime.close();
     return result;
@@ -77,12 +80,10 @@ export class ScopeLifetime extends Lifetime implements Scope {
 
   dispose(): Promise<void> {
     if (this.disposal) return this.disposal.then(ignore, ignore);
-    const errors: unknown[] = [];
+    const log = new ReleaseLog();
     const waits = [...(this.waits ?? []), () => this.resolvesInHand()];
-    const fromWaiting: unknown[] = [];
-    const waiting = inTurn(waits, (wait) => contained(wait, (error) => fromWaiting.push(error)));
-    const releasing = promised(() => after(waiting, () => this.end(errors)));
-    return (this.disposal = releasing.then(() => throwTogether([...fromWaiting, ...errors], fromWaiting)));
+    const waiting = inTurn(waits, (wait) => contained(wait, (error) => log.addFromWaiting(error)));
+    return (this.disposal = promised(() => after(waiting, () => this.end(log))).then(() => log.check()));
   }
 
   declare [Symbol.asyncDispose]: () => Promise<void>;
@@ -126,10 +127,4 @@ export class ScopeLifetime extends Lifetime implements Scope {
       for (const waiter of waiters) waiter.resolving?.delete(making!);
     }
   }
-}
-
-/** Reports the failures of one disposal. If only the waiting failed, its own error says the most. */
-export function throwTogether(errors: readonly unknown[], fromWaiting: readonly unknown[]): void {
-  if (errors.length === 1 && fromWaiting.length === 1) throw errors[0];
-  if (errors.length > 0) throw new ReleaseError(errors);
 }

@@ -5,6 +5,7 @@ import { Cell } from "./cell.js";
 import { Failure, failureAt } from "./failure.js";
 import { type Getter, collect, whenReady } from "./getter.js";
 import { Lifetime } from "./lifetime.js";
+import type { ReleaseLog } from "./release-log.js";
 import { CleanUp } from "./tracked.js";
 
 /** Owns all the instances of one component, and takes that component's turn when the container is disposed. */
@@ -20,14 +21,14 @@ export function pooledGetter(node: Node, { max, recycle }: LifestyleRule & { kin
     idle: Cell[];
   };
 
-  const takeBack = (cell: Cell, errors: unknown[]): unknown => {
+  const takeBack = (cell: Cell, log: ReleaseLog): unknown => {
     const isWanted = (): boolean => idle.length < max && !keeper.ended;
-    const known = errors.length;
+    const known = log.count;
     const keepOrRelease = (): unknown =>
-      isWanted() && errors.length === known ? idle.push(cell) : cell.end(errors);
+      isWanted() && log.count === known ? idle.push(cell) : cell.end(log);
     const recycling = contained(
       () => isWanted() && recycle?.(cell.value as never),
-      (error) => errors.push(error),
+      (error) => log.add(error, component.label),
     );
     return recycling ? recycling.then(keepOrRelease) : keepOrRelease();
   };
@@ -35,7 +36,7 @@ export function pooledGetter(node: Node, { max, recycle }: LifestyleRule & { kin
   return (lifetime, wait) => {
     const cell = idle.pop() ?? new Cell(keeper, "late");
     return whenReady(cell.get(node, wait), (instance) => {
-      lifetime.add(new CleanUp((errors) => takeBack(cell, errors), component));
+      lifetime.add(new CleanUp((log) => takeBack(cell, log), component));
       return instance;
     });
   };

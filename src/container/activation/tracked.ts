@@ -1,7 +1,8 @@
 import { ASYNC_DISPOSE, DISPOSE } from "../../common/disposal.js";
-import { type Progress, contained, ignore, inTurn, isThenable } from "../../common/in-turn.js";
+import { type Progress, inTurn, isThenable } from "../../common/in-turn.js";
 import type { ComponentRecord } from "../graph/component-record.js";
 import type { Lifetime } from "./lifetime.js";
+import type { ReleaseLog } from "./release-log.js";
 
 /** Something in a lifetime's list. */
 export interface Entry {
@@ -11,8 +12,8 @@ export interface Entry {
   holder: Lifetime | undefined;
   /** Set on every shared instance. */
   readonly component?: ComponentRecord | undefined;
-  /** Never throws or rejects: failures are added to `errors`, so that one does not skip the rest. */
-  end(errors: unknown[]): Progress;
+  /** Never throws or rejects: failures are added to `log`, so that one does not skip the rest. */
+  end(log: ReleaseLog): Progress;
 }
 
 /** The first disposal method that `instance` has. */
@@ -35,22 +36,21 @@ export class Tracked implements Entry {
     readonly disposer: (() => unknown) | undefined,
   ) {}
 
-  end(errors: unknown[]): Progress {
+  end(log: ReleaseLog): Progress {
     const { definition, registry } = this.component;
     if (definition.kind !== "class" || definition.onDestroy.length > 0 || registry.announcesReleases) {
-      return this.releaseInSteps(errors);
+      return this.releaseInSteps(log);
     }
     try {
       const result = this.disposer?.call(this.instance);
-      if (isThenable(result))
-        return Promise.resolve(result).then(ignore, (error: unknown) => void errors.push(error));
+      if (isThenable(result)) return log.attempt(this.component.label, () => result);
     } catch (error) {
-      errors.push(error);
+      log.add(error, this.component.label);
     }
     return undefined;
   }
 
-  private releaseInSteps(errors: unknown[]): Progress {
+  private releaseInSteps(log: ReleaseLog): Progress {
     const { instance, component, disposer } = this;
     const { definition, registry } = component;
     const steps = [
@@ -59,7 +59,7 @@ export class Tracked implements Entry {
       () => disposer && (registry.family.claimed.delete(instance as object), disposer.call(instance)),
       () => registry.events.emit("released", instance, component),
     ];
-    return inTurn(steps, (step) => contained(step, (error) => errors.push(error)));
+    return inTurn(steps, (step) => log.attempt(component.label, step));
   }
 }
 
@@ -70,15 +70,12 @@ export class CleanUp implements Entry {
   holder: Lifetime | undefined = undefined;
 
   constructor(
-    readonly run: (errors: unknown[]) => unknown,
+    readonly run: (log: ReleaseLog) => unknown,
     /** Set when it stands for an object that is on loan from a pool. */
     readonly component?: ComponentRecord,
   ) {}
 
-  end(errors: unknown[]): Progress {
-    return contained(
-      () => this.run(errors),
-      (error) => errors.push(error),
-    );
+  end(log: ReleaseLog): Progress {
+    return log.attempt(this.component?.label, () => this.run(log));
   }
 }

@@ -1,3 +1,4 @@
+import type { CallMark } from "../../common/call-chain.js";
 import { didYouMean, nameOf, prototypeChain } from "../../common/names.js";
 import type { Cell } from "../activation/cell.js";
 import type { Problem } from "../errors.js";
@@ -17,6 +18,10 @@ export class ComponentRecord implements Component {
   slot: number | undefined;
   /** A pool, or the picker of a custom lifestyle. */
   store: unknown;
+  /** Marks the calls of its async factory and hooks. */
+  making: CallMark | undefined;
+  /** What `replace` put in its place. */
+  replacement: ComponentRecord | undefined;
 
   constructor(
     readonly id: number,
@@ -58,6 +63,10 @@ export class ComponentRecord implements Component {
   /** Whether it provides `service` or is a subclass of it. */
   is(service: Key): boolean {
     return this.services.some((key) => prototypeChain(key).includes(service));
+  }
+
+  replaces({ replacement }: ComponentRecord): boolean {
+    return replacement !== undefined && (replacement === this || this.replaces(replacement));
   }
 
   annotations<Value>(key: Token<Value> | string | symbol): Value[] {

@@ -1,6 +1,5 @@
-import { contained, ignore } from "../../common/in-turn.js";
-import type { CheckedPlan } from "../activation/plan.js";
-import { throwTogether } from "../activation/scope-lifetime.js";
+import { type Progress, contained, ignore } from "../../common/in-turn.js";
+import type { ReleaseLog } from "../activation/release-log.js";
 import { type Problem, StartError, WiringError } from "../errors.js";
 import type { FacilityHooks } from "../extension.js";
 import { checkAll } from "../graph/check.js";
@@ -8,6 +7,7 @@ import type { ComponentRecord } from "../graph/component-record.js";
 import { type Node, nodeOf } from "../graph/node.js";
 import type { Registry } from "../graph/registry.js";
 import { reach, spreader } from "../graph/walks.js";
+import { type Member, shutDown } from "./shutdown.js";
 import type { Startup } from "./startup.js";
 
 /**
@@ -24,6 +24,8 @@ export class Lifecycle {
   readonly #background = new Set<Promise<void>>();
   readonly #activeHooks = new Set<FacilityHooks>();
   #live: boolean;
+  /** Set once its own shutdown, or a parent's, has begun. */
+  #ending = false;
   #starting: Promise<void> | undefined;
   #disposal: Promise<void> | undefined;
 
@@ -33,10 +35,6 @@ export class Lifecycle {
     readonly mode: StartMode,
   ) {
     this.#live = mode === "eager";
-  }
-
-  get isDisposing(): boolean {
-    return this.#disposal !== undefined;
   }
 
   validate(): Problem[] {
@@ -50,13 +48,13 @@ export class Lifecycle {
   }
 
   start(): Promise<void> {
-    if (this.#disposal) return Promise.reject(this.registry.root.endedError());
+    if (this.#disposal || this.#ending) return Promise.reject(this.registry.root.endedError());
     return (this.#starting ??= this.#start().finally(() => (this.#starting = undefined)));
   }
 
   /** In a live container, starts each of these and of the earlier ones whose dependencies are all there. */
   startArrivals(components: Iterable<ComponentRecord>): void {
-    if (!this.#live || this.#disposal) return;
+    if (!this.#live || this.#disposal || this.#ending) return;
     for (const component of components) if (component.definition.startable) this.#waiting.add(component);
     for (const child of this.registry.children) child.root.host.lifecycle.startArrivals([]);
     if (this.#waiting.size === 0) return;
@@ -99,15 +97,16 @@ export class Lifecycle {
       await this.startup.startAll(components.filter(isReady));
       for (const starting of this.#background) await starting;
       for (const hooks of this.hooks.values()) {
-        if (this.#activeHooks.has(hooks)) continue;
+        if (this.#activeHooks.has(hooks) || this.startup.closed) continue;
         this.#activeHooks.add(hooks);
         await hooks.start?.();
       }
     } catch (error) {
       this.#live = false;
-      const stopErrors: unknown[] = [];
-      await this.#stopIntake(stopErrors);
-      await this.startup.stop(stopErrors);
+      // A disposal that is waiting for this start does the rest.
+      const stopErrors = this.#ending
+        ? []
+        : ((await shutDown(() => [this.#member(false)], false)).errors ?? []);
       if (stopErrors.length === 0) throw error;
       const failure = error instanceof StartError ? error : new StartError("The container", error);
       failure.stopErrors.push(...stopErrors);
@@ -115,44 +114,45 @@ export class Lifecycle {
     }
   }
 
-  async #stopIntake(errors: unknown[]): Promise<void> {
-    for (const hooks of [...this.#activeHooks].reverse())
-      await contained(
-        () => hooks.stop?.(),
-        (error) => errors.push(error),
-      );
-    this.#activeHooks.clear();
+  async #dispose(): Promise<void> {
+    (await shutDown(() => this.#withChildren(), true)).check();
   }
 
-  async #dispose(): Promise<void> {
+  /** Children come first. One that is already being disposed is left to that, and only waited for. */
+  #withChildren(): Member[] {
+    const children = [...this.registry.children].reverse().map((child) => child.root.host.lifecycle);
+    const own = children.filter((child) => !child.#disposal);
+    return [...own.flatMap((child) => child.#withChildren()), this.#member(true)];
+  }
+
+  #member(final: boolean): Member {
     const { registry, startup } = this;
-    const errors: unknown[] = [];
-    const fromDraining: unknown[] = [];
-    await Promise.allSettled([this.#starting, ...this.#background]);
-    await this.#stopIntake(errors);
-    for (const child of [...registry.children].reverse()) {
-      await contained(
-        () => child.root.host.dispose(),
-        (error) => errors.push(error),
-      );
-    }
-
-    const hooks = [...this.hooks.values()];
-    const plans = hooks.flatMap((it) => it.needs?.() ?? []) as CheckedPlan[];
-    const early = [...startup.started.keys()].filter(({ definition }) => definition.startable?.early);
-    const needed = reach([...plans.map((plan) => plan.linked()), ...early.map(nodeOf)]);
-    await startup.stop(errors, (component) => !needed.has(nodeOf(component)));
-    for (const it of hooks)
-      await contained(
-        () => it.drain?.(),
-        (error) => fromDraining.push(error),
-      );
-    await startup.stop(errors);
-
-    await registry.root.resolvesInHand();
-    await registry.root.end(errors);
-    registry.parent?.children.delete(registry);
-    throwTogether([...fromDraining, ...errors], fromDraining);
+    return {
+      host: registry.root.host,
+      hooks: this.hooks,
+      started: [...startup.started.keys()],
+      stillStarting: startup.busy.map(({ label }) => label),
+      endStartUp: (): Progress => {
+        this.#ending ||= final;
+        const starting = [final ? this.#starting : undefined, ...this.#background, startup.settled()];
+        return Promise.allSettled(starting).then(ignore);
+      },
+      takeActiveHooks: () => {
+        startup.closed = final;
+        return [...this.#activeHooks].reverse().filter((hooks) => this.#activeHooks.delete(hooks));
+      },
+      awaitChildren: () =>
+        Promise.allSettled([...registry.children].map((child) => child.root.host.lifecycle.#disposal)).then(
+          ignore,
+        ),
+      stop: (component) => startup.stop(component),
+      release: async (log: ReleaseLog): Promise<void> => {
+        this.#disposal ??= Promise.resolve();
+        await log.attempt("what resolveAsync was making", () => registry.root.resolvesInHand());
+        await registry.root.end(log);
+        registry.parent?.children.delete(registry);
+      },
+    };
   }
 }
 

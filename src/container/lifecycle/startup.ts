@@ -19,13 +19,17 @@ export class Startup {
   /** What has started, in order. */
   readonly started = new Map<ComponentRecord, unknown>();
   readonly #runs = new Map<ComponentRecord, Run>();
+  /** Set once shutdown has stopped waiting for start-up. What finishes starting after that is stopped at once. */
+  closed = false;
   #sequences = 0;
 
   constructor(readonly registry: Registry) {}
 
   /** Whether start-up is going on, here or in a parent. */
   get isRunning(): boolean {
-    return this.#sequences > 0 || (this.registry.parent?.root.host.startup.isRunning ?? false);
+    return (
+      (this.#sequences > 0 && !this.closed) || (this.registry.parent?.root.host.startup.isRunning ?? false)
+    );
   }
 
   /** Starts the startables among `components` and makes their async singletons. */
@@ -66,18 +70,17 @@ export class Startup {
     return Promise.resolve().then(() => inTurn(due, (node) => this.#start(node.component!)));
   }
 
-  /** Stops, newest first, the started components that `chosen` accepts. */
-  async stop(errors: unknown[], chosen: (component: ComponentRecord) => boolean = () => true): Promise<void> {
-    await this.settled();
-    for (const [component, instance] of [...this.started].reverse()) {
-      if (!chosen(component)) continue;
-      this.started.delete(component);
-      this.#runs.delete(component);
-      await contained(
-        () => callLifeMethod(component, instance, "stop"),
-        (error) => errors.push(error),
-      );
-    }
+  /** The components that are starting at this moment. */
+  get busy(): ComponentRecord[] {
+    return [...this.#runs].flatMap(([component, run]) => (run.busy ? [component] : []));
+  }
+
+  /** Stops a component, unless that has been done. */
+  stop(component: ComponentRecord): unknown {
+    const instance = this.started.get(component);
+    if (!this.started.delete(component)) return undefined;
+    this.#runs.delete(component);
+    return callLifeMethod(component, instance, "stop");
   }
 
   /** Lets the components that failed be tried again. */
@@ -98,6 +101,7 @@ export class Startup {
   #start(component: ComponentRecord): Progress {
     const owner = component.registry.root.host.startup;
     const known = owner.#runs.get(component);
+    if (!known && owner.closed) return Promise.reject(owner.registry.root.endedError());
     if (known) return known.done;
     const run: Run = { busy: true };
     owner.#runs.set(component, run);
@@ -123,6 +127,7 @@ export class Startup {
       return after(starting, () => {
         if (failure) throw failure;
         this.started.set(component, instance);
+        if (this.closed) void contained(() => this.stop(component), console.error);
       }) as Progress;
     };
     const getter = new CheckedPlan(this.registry, component).getter();

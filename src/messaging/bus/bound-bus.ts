@@ -1,87 +1,73 @@
-import { demand, demandFunction, demandNumber, demandOptions } from "../../common/arguments.js";
-import type { Class, Component } from "../../container/index.js";
+import { demandFunction, demandNumber, demandOptions } from "../../common/arguments.js";
+import type { Class, Owner } from "../../container/index.js";
 import {
   Bus,
   type MessageContext,
+  type PublishOptions,
   type ScheduleOptions,
   type Scheduled,
   type SendOptions,
   type SubscribeOptions,
   type Subscription,
-} from "../bus.js";
-import type { EventMessage, MessageKind, RequestFor, StreamOf } from "../messages.js";
-import { delayUntil } from "../queues/schedule.js";
+} from "../messages/bus.js";
+import type { EventMessage, RequestFor, StreamOf } from "../messages/messages.js";
+import type { Entry } from "../routing/entries.js";
 import type { Route } from "../routing/route.js";
-import { demandMessageClass } from "../routing/rule.js";
-import type { Station } from "../station.js";
-import { Delivery } from "./delivery.js";
-import { AWAITED, POSTED } from "./envelope.js";
-import { type Particulars, type Sender, checkOptions, send, suppliedBy } from "./send.js";
-import { Stamp } from "./stamp.js";
-import { StreamChannel } from "./stream.js";
+import { StreamReader } from "../stages/stream.js";
+import { demandMessageClass } from "../subscriptions/rule.js";
+import type { Messaging } from "./messaging.js";
 
-const NO_OPTIONS: SendOptions = {};
 const NO_ROUTES: ReadonlyMap<unknown, Route> = new Map();
 
-/** The bus as one sender has it. */
+/** The bus as the objects of one owner have it. */
 export class BoundBus extends Bus {
-  readonly #station: Station;
-  readonly #sender: Sender;
+  readonly #messaging: Messaging;
+  readonly #owner: Owner | undefined;
   readonly #events: ReadonlyMap<unknown, Route>;
   readonly #requests: ReadonlyMap<unknown, Route>;
 
-  constructor(station: Station, sender: Sender) {
+  /** With no `owner`, it is the bus of whatever the container itself owns. */
+  constructor(messaging: Messaging, owner?: Owner) {
     super();
-    this.#station = station;
-    this.#sender = sender;
+    this.#messaging = messaging;
+    this.#owner = owner;
     // Only an outermost message can go straight to its route's entry.
-    this.#events = sender ? NO_ROUTES : station.routes.byKind.event;
-    this.#requests = sender ? NO_ROUTES : station.routes.byKind.request;
+    this.#events = owner ? NO_ROUTES : messaging.routes.byKind.event;
+    this.#requests = owner ? NO_ROUTES : messaging.routes.byKind.request;
   }
 
-  publish(event: EventMessage, options?: SendOptions): Promise<void> {
-    const route = shortcut(this.#events, event, options);
+  publish(event: EventMessage, options?: PublishOptions): Promise<void> {
+    const entry = this.#entryFor(this.#events, event, options);
+    const messaging = this.#messaging;
     return (
-      route !== undefined ? route.entry(event, AWAITED) : this.sendAwaited("event", event, options, {})
+      entry ? entry(event, messaging.plain.publish) : messaging.send("publish", this.#owner, event, options)
     ) as Promise<void>;
   }
 
-  post(event: EventMessage, options?: SendOptions): void {
-    const route = shortcut(this.#events, event, options);
-    if (route !== undefined) void route.entry(event, POSTED);
-    else this.postFrom(undefined, event, options);
+  post(event: EventMessage, options?: PublishOptions): void {
+    const entry = this.#entryFor(this.#events, event, options);
+    const messaging = this.#messaging;
+    void (entry ? entry(event, messaging.plain.post) : messaging.send("post", this.#owner, event, options));
   }
 
   request<Reply>(request: RequestFor<Reply>, options?: SendOptions): Promise<Reply> {
-    const route = shortcut(this.#requests, request, options);
+    const entry = this.#entryFor(this.#requests, request, options);
+    const messaging = this.#messaging;
     return (
-      route !== undefined ? route.entry(request, AWAITED) : this.sendAwaited("request", request, options, {})
+      entry
+        ? entry(request, messaging.plain.request)
+        : messaging.send("request", this.#owner, request, options)
     ) as Promise<Reply>;
   }
 
   stream<Item>(request: StreamOf<Item>, options?: SendOptions): AsyncIterableIterator<Item> {
-    const channel = new StreamChannel();
-    return channel.read(() =>
-      this.sendAwaited("stream", request, options, { channel }),
-    ) as AsyncGenerator<Item>;
+    const start = (reader: StreamReader): unknown =>
+      this.#messaging.send("stream", this.#owner, request, options, { reader });
+    return new StreamReader(start) as AsyncIterableIterator<Item>;
   }
 
   schedule(event: EventMessage, when: ScheduleOptions): Scheduled {
-    const route = this.#station.routes.routeFor(event, "event");
-    const delay = delayUntil(when);
-    const sender = this.#sender;
-    const cause = sender instanceof Delivery ? sender : undefined;
-    const headers = { ...cause?.headers, ...when.headers };
-    const stamp = Stamp.continuing(event, {
-      correlationId: cause?.correlationId,
-      causationId: cause?.id,
-      headers,
-    });
-    return this.#station.schedule.add(
-      event,
-      delay,
-      poster(route, event, { posted: true, stamp, supplied: suppliedBy(sender) }),
-    );
+    return this.#messaging.dispatcher.schedule(this.#messaging.senderOf(this.#owner), event, when);
   }
 
   subscribe<Event extends EventMessage>(
@@ -92,63 +78,27 @@ export class BoundBus extends Bus {
     demandMessageClass("subscribe()", type, ["event"]);
     demandFunction("A subscriber", subscriber);
     demandOptions("subscribe()", options, ["order", "onEnd"]);
-    demand(
-      options.onEnd === undefined || typeof options.onEnd === "function",
-      "onEnd",
-      "a function",
-      options.onEnd,
-    );
+    if (options.onEnd !== undefined) demandFunction("onEnd", options.onEnd);
     demandNumber("order", options.order, -Infinity);
-    this.#station.demandOpen();
-    return this.#station.routes.subscribe(type, subscriber as never, options);
+    this.#messaging.dispatcher.demandOpen();
+    return this.#messaging.routes.subscribe(type, subscriber as never, options);
   }
 
   idle(): Promise<void> {
-    return this.#station.activity.idle();
+    return this.#messaging.idle();
   }
 
-  /** Sends by the general path. A slip rejects, as these calls never throw. */
-  sendAwaited(
-    kind: MessageKind,
-    message: object,
-    options = NO_OPTIONS,
-    particulars: Particulars,
-  ): Promise<unknown> {
-    try {
-      return this.#send(kind, message, options, particulars);
-    } catch (error) {
-      return Promise.reject(error);
-    }
+  /** The entry for a message with no options, if its route has one. */
+  #entryFor(
+    routes: ReadonlyMap<unknown, Route>,
+    message: object | null | undefined,
+    options: unknown,
+  ): Entry | undefined {
+    return options !== undefined ||
+      message === undefined ||
+      message === null ||
+      this.#messaging.failures.running > 0
+      ? undefined
+      : routes.get(Object.getPrototypeOf(message))?.entry;
   }
-
-  /** Posts by the general path. A slip throws, as there is no promise to reject. */
-  postFrom(source: Component | undefined, event: object, options = NO_OPTIONS): void {
-    void this.#send("event", event, options, { posted: true, source });
-  }
-
-  #send(
-    kind: MessageKind,
-    message: object,
-    options: SendOptions,
-    particulars: Particulars,
-  ): Promise<unknown> {
-    const route = this.#station.routes.routeFor(message, kind);
-    if (options !== NO_OPTIONS) checkOptions(options);
-    return send(route, message, options, this.#sender, particulars);
-  }
-}
-
-/** The route of a message with no options, if its class has been sent before. */
-const shortcut = (
-  routes: ReadonlyMap<unknown, Route>,
-  message: object | null | undefined,
-  options: unknown,
-): Route | undefined =>
-  options !== undefined || message === undefined || message === null
-    ? undefined
-    : routes.get(message.constructor);
-
-// A function of its own, so that the timer's closure cannot keep the sender's scope alive.
-function poster(route: Route, event: object, particulars: Particulars): () => void {
-  return () => void send(route, event, NO_OPTIONS, undefined, particulars);
 }

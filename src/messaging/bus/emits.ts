@@ -2,25 +2,33 @@ import { demandFunction } from "../../common/arguments.js";
 import { refuseOtherCopy } from "../../common/copies.js";
 import { DISPOSE } from "../../common/disposal.js";
 import { UsageError } from "../../common/errors.js";
-import { contained } from "../../common/in-turn.js";
+import { contained, ignore } from "../../common/in-turn.js";
 import { remembered } from "../../common/lists.js";
 import { nameOf, shown } from "../../common/names.js";
 import { type Class, type Component, OwnedField, type Owner } from "../../container/index.js";
-import type { SendOptions, Subscription } from "../bus.js";
-import type { BoundBus } from "../dispatch/bound-bus.js";
-import { Course } from "../dispatch/envelope.js";
-import { type DeliveryFailure, NO_HANDLER, PublishError } from "../errors.js";
-import { type EventMessage, checkedClass } from "../messages.js";
+import type { PublishOptions, Subscription } from "../messages/bus.js";
+import {
+  type DeliveryFailure,
+  NO_HANDLER,
+  PublishError,
+  failuresIn,
+  logFailure,
+} from "../messages/errors.js";
+import { type EventMessage, checkedClass, isList } from "../messages/messages.js";
+import type { Entry } from "../routing/entries.js";
 import type { Route } from "../routing/route.js";
-import { demandMessageClass } from "../routing/rule.js";
-import { logFailure, stations } from "../stations.js";
+import { demandMessageClass } from "../subscriptions/rule.js";
+import { Envelope, SendSettings } from "../work/envelope.js";
+import type { Failures } from "../work/failures.js";
+import { ABANDONED } from "../work/states.js";
+import { type Messaging, messagingOf } from "./messaging.js";
 
 /** A publisher's own event. Make one with {@link emits}. */
 export interface Emits<Event> {
   /** Publishes to its plain listeners, and on the bus of the container that made its holder. */
-  publish(event: Event, options?: SendOptions): Promise<void>;
+  publish(event: Event | readonly Event[], options?: PublishOptions): Promise<void>;
   /** The same without waiting. Failures go to `onFailure`. */
-  post(event: Event, options?: SendOptions): void;
+  post(event: Event | readonly Event[], options?: PublishOptions): void;
   /** Adds a plain listener to this field alone. It needs no container. */
   on(listener: (event: Event) => unknown): Subscription;
 }
@@ -49,8 +57,9 @@ class EmitsField<Event extends object> extends OwnedField implements Emits<Event
   #component: Component | undefined;
   /** Set while nothing stands between this field and its route. */
   #route: Route | undefined;
-  #awaited!: Course;
-  #posted!: Course;
+  #failures!: Failures;
+  #awaited!: SendSettings;
+  #posted!: SendSettings;
 
   constructor(type: Class<Event>) {
     super();
@@ -67,10 +76,10 @@ class EmitsField<Event extends object> extends OwnedField implements Emits<Event
     remembered(emitted, component, () => new Set()).add(this.#type);
   }
 
-  publish(event: Event, options?: SendOptions): Promise<void> {
-    const route = this.#shortcut(event, options);
-    if (route !== undefined) return route.entry(event, this.#awaited) as Promise<void>;
-    // Not promised(): its closure would make every call allocate, those by the shortcut too.
+  publish(event: Event | readonly Event[], options?: PublishOptions): Promise<void> {
+    const entry = this.#entryFor(event, options);
+    if (entry !== undefined) return entry(event, this.#awaited) as Promise<void>;
+    // Not promised(): its closure would make every call allocate, those by an entry too.
     try {
       return this.#publish(event, options);
     } catch (error) {
@@ -78,9 +87,9 @@ class EmitsField<Event extends object> extends OwnedField implements Emits<Event
     }
   }
 
-  post(event: Event, options?: SendOptions): void {
-    const route = this.#shortcut(event, options);
-    if (route !== undefined) void route.entry(event, this.#posted);
+  post(event: Event | readonly Event[], options?: PublishOptions): void {
+    const entry = this.#entryFor(event, options);
+    if (entry !== undefined) void entry(event, this.#posted);
     else this.#post(event, options);
   }
 
@@ -93,71 +102,89 @@ class EmitsField<Event extends object> extends OwnedField implements Emits<Event
     return { unsubscribe, [DISPOSE]: unsubscribe };
   }
 
-  #shortcut(event: object | null | undefined, options: unknown): Route | undefined {
-    return options === undefined && event?.constructor === this.#type ? this.#route : undefined;
+  #entryFor(event: object | null | undefined, options: unknown): Entry | undefined {
+    const entry = this.#route?.entry;
+    if (entry === undefined || options !== undefined || event === undefined || event === null)
+      return undefined;
+    return Object.getPrototypeOf(event) === this.#type.prototype && this.#failures.running === 0
+      ? entry
+      : undefined;
   }
 
-  #publish(event: Event, options: SendOptions | undefined): Promise<void> {
-    const bus = this.#checkedBus(event);
+  #publish(events: object, options: PublishOptions | undefined): Promise<void> {
+    const messaging = this.#checked(events);
     const failures: DeliveryFailure[] = [];
-    const listening = this.#tellListeners(event, (failure) => failures.push(failure));
-    const publishing = bus?.sendAwaited("event", event, options, { source: this.#component }) as
-      Promise<void> | undefined;
+    const listening = this.#callsOfListeners(events).flatMap(
+      ({ message, handler, call }) =>
+        contained(call, (error) => failures.push({ message, handler, error })) ?? [],
+    );
+    const publishing = messaging?.send("publish", this.#sender, events, options, {
+      source: this.#component,
+    }) as Promise<void> | undefined;
     if (publishing && listening.length + failures.length === 0) return publishing;
     return Promise.allSettled([publishing, ...listening]).then(([outcome]) => {
       if (outcome.status === "rejected") {
         const error: unknown = outcome.reason;
         if (failures.length === 0) throw error;
         failures.push(
-          ...(error instanceof PublishError
-            ? error.failures
-            : [{ message: event, handler: NO_HANDLER, error }]),
+          ...(error instanceof PublishError ? error.failures : failuresIn(error, events, NO_HANDLER)),
         );
       }
       if (failures.length > 0) throw new PublishError(failures);
     });
   }
 
-  #post(event: Event, options: SendOptions | undefined): void {
-    const bus = this.#checkedBus(event);
-    const station = this.#owner && stations.get(this.#owner.container);
-    for (const listening of this.#tellListeners(event, (failure) =>
-      station ? station.report(failure) : logFailure(failure),
-    )) {
-      station?.activity.awaitReport(listening);
+  #post(events: object, options: PublishOptions | undefined): void {
+    const messaging = this.#checked(events);
+    for (const { message, handler, call } of this.#callsOfListeners(events)) {
+      const envelope = messaging && new Envelope(message, messaging.plain.post);
+      const work =
+        envelope &&
+        messaging.root.child(envelope, { label: handler, queue: undefined }, undefined, ABANDONED);
+      if (work) void contained(() => work.run(call), ignore);
+      else void contained(call, (error) => logFailure({ message, handler, error }));
     }
-    bus?.postFrom(this.#component, event, options);
+    void messaging?.send("post", this.#sender, events, options, { source: this.#component });
   }
 
-  /** Calls the plain listeners, and returns the promises of those that are still at work. */
-  #tellListeners(message: Event, onFailure: (failure: DeliveryFailure) => void): Promise<void>[] {
-    return [...(this.#listeners ?? [])].flatMap((entry) => {
-      const { listener } = entry;
-      if (!this.#listeners!.has(entry)) return [];
-      return (
-        contained(
-          () => listener(message),
-          (error) => onFailure({ message, handler: nameOf(listener), error }),
-        ) ?? []
-      );
-    });
+  /** The owner, unless that is the container itself. */
+  get #sender(): Owner | undefined {
+    return this.#owner?.scope && this.#owner;
   }
 
-  /** Refuses a wrong event, and returns the bus if there is one. */
-  #checkedBus(event: unknown): BoundBus | undefined {
-    if (!(event instanceof this.#type)) {
-      throw new UsageError("INVALID_MESSAGE", `This field emits ${nameOf(this.#type)}, not ${shown(event)}.`);
+  /** One for each event and plain listener. A listener that is removed meanwhile is not called. */
+  #callsOfListeners(events: object): { message: object; handler: string; call: () => unknown }[] {
+    const listeners = this.#listeners;
+    if (!listeners?.size) return [];
+    return (isList(events) ? events : [events]).flatMap((message) =>
+      [...listeners].map((entry) => {
+        const { listener } = entry;
+        return {
+          message,
+          handler: nameOf(listener),
+          call: () => listeners.has(entry) && listener(message as Event),
+        };
+      }),
+    );
+  }
+
+  /** Refuses a wrong event, and returns the messaging that it is connected to, if any. */
+  #checked(events: unknown): Messaging | undefined {
+    for (const event of isList(events) ? events : [events]) {
+      if (!(event instanceof this.#type))
+        throw new UsageError(
+          "INVALID_MESSAGE",
+          `This field emits ${nameOf(this.#type)}, not ${shown(event)}.`,
+        );
+      checkedClass(event, "event");
     }
-    const type = checkedClass(event, "event");
-    const owner = this.#owner;
-    const station = owner && stations.get(owner.container);
-    const bus = station?.busOf(owner!);
-    if (station && bus === station.bus && type === this.#type && !this.#listeners?.size) {
-      const source = this.#component;
-      this.#route = station.routes.routeOf(type);
-      this.#awaited = Object.assign(new Course(), { source });
-      this.#posted = Object.assign(new Course(), { source, posted: true });
+    const messaging = this.#owner && messagingOf.get(this.#owner.container);
+    if (messaging && !this.#route && !this.#sender && !this.#listeners?.size) {
+      this.#route = messaging.routes.routeOf(this.#type);
+      this.#failures = messaging.failures;
+      this.#awaited = new SendSettings(messaging.dispatcher, "publish", this.#component);
+      this.#posted = new SendSettings(messaging.dispatcher, "post", this.#component);
     }
-    return bus;
+    return messaging;
   }
 }

@@ -1,101 +1,80 @@
-import { demand, demandFunction, demandOptions } from "../common/arguments.js";
-import { refuseOtherCopy } from "../common/copies.js";
+import { refuseOtherCopy } from "../../common/copies.js";
+import { append, remembered } from "../../common/lists.js";
 import {
+  type Class,
   type Container,
   type Facility,
   type FacilityHooks,
   type Key,
+  type Owner,
   currentOwner,
   factory,
-} from "../container/index.js";
-import { Bus } from "./bus.js";
-import type { DeliveryFailure } from "./errors.js";
+} from "../../container/index.js";
+import { Bus } from "../messages/bus.js";
+import { describeRoutes, routingProblems } from "../routing/inspection.js";
+import { DeadLetters } from "../stages/dead-letters.js";
+import { Queues } from "../stages/queues.js";
+import { bridgeTargets } from "../subscriptions/bridge.js";
+import { FACILITY } from "../subscriptions/rule.js";
+import { BoundBus } from "./bound-bus.js";
+import { emittedBy } from "./emits.js";
+import { Family } from "./family.js";
 import { Inbox } from "./inbox.js";
-import { DeadLetters } from "./queues/dead-letters.js";
-import type { QueueOptions } from "./queues/queue.js";
-import { Queues } from "./queues/queues.js";
-import { describeRoutes, routingProblems } from "./routing/inspection.js";
-import { FACILITY } from "./routing/rule.js";
-import { Station } from "./station.js";
-import { stations } from "./stations.js";
-
-/** What `messaging(...)` takes. */
-export interface MessagingOptions {
-  /** Gets each failure that no caller is waiting for. By default they go to `console.error`. */
-  readonly onFailure?: ((failure: DeliveryFailure) => unknown) | undefined;
-  /** Gets each event that no subscriber took. */
-  readonly onUnhandled?: ((event: object) => unknown) | undefined;
-  /** The queues that subscriptions may name. */
-  readonly queues?: Readonly<Record<string, QueueOptions>> | undefined;
-  /** How many milliseconds shutdown, or a scope, waits for deliveries. The default is 30,000. */
-  readonly drainTimeout?: number | undefined;
-  /** How many dead letters are kept. The default is 1,000. */
-  readonly deadLetterCapacity?: number | undefined;
-}
+import { Messaging, messagingOf } from "./messaging.js";
+import { type MessagingOptions, checkMessagingOptions } from "./options.js";
+import { windDown } from "./shutdown.js";
 
 /**
  * The facility that registers `Bus` and wires publishers to subscribers.
  * @example new Container().addFacility(messaging({ queues: { mail: { concurrency: 4 } } }))
  */
 export function messaging(options: MessagingOptions = {}): Facility {
-  checkOptions(options);
+  checkMessagingOptions(options);
   return {
     name: FACILITY,
     install(container) {
       refuseOtherCopy("The container that messaging() is added to", container);
-      const hooks = open(container, options);
+      const hooks = open(new Messaging(container, new Family(options)));
+      const rootBuses = new WeakMap<Messaging, Bus>();
       // By owner, so that a child container gets its own.
-      const provide = <T>(
-        service: Key<T>,
-        of: (station: Station, owner: Parameters<Station["busOf"]>[0]) => T,
-      ): Container =>
+      const provide = <T>(service: Key<T>, of: (messaging: Messaging, owner: Owner) => T): Container =>
         container.register(
-          factory(service, [currentOwner()], (owner) => of(stations.get(owner.container)!, owner))
+          factory(service, [currentOwner()], (owner) => of(messagingOf.get(owner.container)!, owner))
             .transient()
             .external(),
         );
-      provide(Bus, (station, owner) => station.busOf(owner));
-      provide(Queues, ({ queues }) => queues);
-      provide(DeadLetters, ({ deadLetters }) => deadLetters);
-      provide(Inbox, (station) => new Inbox(station));
+      provide(Bus, (it, owner) =>
+        owner.scope ? new BoundBus(it, owner) : remembered(rootBuses, it, () => new BoundBus(it)),
+      );
+      provide(Queues, ({ family }) => family.queues);
+      provide(DeadLetters, ({ family }) => family.deadLetters);
+      provide(Inbox, (it) => new Inbox(it));
       return hooks;
     },
   };
 }
 
-function open(container: Container, options: MessagingOptions, parent?: Station): FacilityHooks {
-  const station = new Station(container, options, parent);
-  const { routes } = station;
-  stations.set(container, station);
+function open(messaging: Messaging): FacilityHooks {
+  const { container, routes, family, parent } = messaging;
+  messagingOf.set(container, messaging);
+  bridgeTargets.set(container, messaging);
   routes.newestComponent = container.components.at(-1)?.id ?? 0;
   container.on("registered", ({ id }) => (routes.newestComponent = id)).on("changed", () => routes.reset());
   return {
-    validate: () => routingProblems(station),
-    describe: (description) => describeRoutes(station, description),
+    validate: () => routingProblems(routes),
+    describe: (description) => describeRoutes(routes, publishersIn(container), description),
     needs: () => routes.registered.flatMap(({ plan }) => plan ?? []),
-    drain: () => station.drain(),
-    forChild: () => ({ install: (child) => open(child, options, station) }),
+    // A parent's shutdown covers its children's work.
+    windDown: (final, members) =>
+      parent && members.includes(parent.container) ? undefined : windDown(messaging, final),
+    forChild: () => ({ install: (child) => open(new Messaging(child, family, messaging)) }),
   };
 }
 
-function checkOptions(options: MessagingOptions): void {
-  demandOptions("messaging()", options, [
-    "onFailure",
-    "onUnhandled",
-    "queues",
-    "drainTimeout",
-    "deadLetterCapacity",
-  ]);
-  const { onFailure, onUnhandled, queues = {}, drainTimeout = 0, deadLetterCapacity = 1 } = options;
-  if (onFailure !== undefined) demandFunction("onFailure", onFailure);
-  if (onUnhandled !== undefined) demandFunction("onUnhandled", onUnhandled);
-  demand(
-    typeof drainTimeout === "number" && drainTimeout >= 0,
-    "drainTimeout",
-    "a number from 0 up",
-    drainTimeout,
-  );
-  // Their constructors check the rest, here where the options are given.
-  new Queues(queues);
-  new DeadLetters(deadLetterCapacity);
+/** The ids of the components that are known to raise each class of event. */
+function publishersIn({ components }: Container): Map<Class, number[]> {
+  const publishers = new Map<Class, number[]>();
+  for (const component of components)
+    for (const type of emittedBy(component)) append(publishers, type, component.id);
+  return publishers;
 }

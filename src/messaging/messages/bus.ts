@@ -15,6 +15,12 @@ export interface SendOptions {
   readonly headers?: MessageHeaders | undefined;
 }
 
+/** What `publish` and `post` take after the event. */
+export interface PublishOptions extends SendOptions {
+  /** Starts every subscriber, in order, without waiting for the one before. */
+  readonly parallel?: boolean | undefined;
+}
+
 /** When a scheduled event is due: `after` so many milliseconds, or `at` a time. */
 export type ScheduleOptions = ({ readonly after: number } | { readonly at: Date | number }) &
   Pick<SendOptions, "headers">;
@@ -62,9 +68,9 @@ export interface MessageContext extends MessageIdentity {
   /** The name of the subscription's queue, if it has one. */
   readonly queue: string | undefined;
   /** Publishes in this delivery's scope, and under its signal. */
-  readonly publish: (event: EventMessage, options?: SendOptions) => Promise<void>;
+  readonly publish: (event: EventMessage, options?: PublishOptions) => Promise<void>;
   /** Posts, with a scope of its own. */
-  readonly post: (event: EventMessage, options?: SendOptions) => void;
+  readonly post: (event: EventMessage, options?: PublishOptions) => void;
   /** Sends a request in this delivery's scope, and under its signal. */
   readonly request: <Reply>(request: RequestFor<Reply>, options?: SendOptions) => Promise<Reply>;
   /** Posts the event once the outermost call has finished, unless this delivery or one around it failed. */
@@ -84,12 +90,12 @@ export abstract class Bus {
   }
 
   /**
-   * Runs every subscriber in turn. Rejects with a `PublishError` if any failed.
+   * Runs every subscriber in turn, for one event or each of an array. Rejects with a `PublishError` if any failed.
    * @example await bus.publish(new NewCustomerEvent("Ada", 36), { timeout: 5000 });
    */
-  abstract publish(event: EventMessage, options?: SendOptions): Promise<void>;
+  abstract publish(event: EventMessage, options?: PublishOptions): Promise<void>;
   /** Starts to publish at once and does not wait. Failures go to `onFailure`. */
-  abstract post(event: EventMessage, options?: SendOptions): void;
+  abstract post(event: EventMessage, options?: PublishOptions): void;
   /** Gets the reply of the request's handler, or rejects with that handler's own error. */
   abstract request<Reply>(request: RequestFor<Reply>, options?: SendOptions): Promise<Reply>;
   /** Reads a handler's replies one by one. The handler starts on the first read, and can be read once. */

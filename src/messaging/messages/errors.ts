@@ -110,20 +110,47 @@ export class CapacityError extends WirebusError<"QUEUE_FULL" | "DEAD_LETTER_EVIC
   override name = "CapacityError";
 }
 
-/** Deliveries were still running or queued when the time to wait for them ran out. */
+/** A delivery that was given up. */
+export type Unfinished = Omit<DeliveryFailure, "error">;
+
+/** Work was still going on when the time to wait for it ran out. */
 export class DrainTimeoutError extends WirebusError<"DRAIN_TIMEOUT"> {
   override name = "DrainTimeoutError";
 
   constructor(
     timeout: number,
-    /** The deliveries that were given up. */
-    readonly unfinished: readonly Omit<DeliveryFailure, "error">[],
+    /** The deliveries that were given up. This is their ending. */
+    readonly unfinished: readonly Unfinished[],
+    /** What else was given up, such as a `stop` method, or a handler that ran on after its timeout. */
+    readonly waitedFor: readonly string[] = [],
   ) {
-    const lines = listed(
+    const messages = listed(
       unfinished,
       "unfinished message",
       ({ message, handler }) => `${typeName(message)} to ${handler}`,
     );
-    super("DRAIN_TIMEOUT", `Stopped waiting after ${timeout} ms, with ${lines}`);
+    const lists = [
+      ...(unfinished.length > 0 || waitedFor.length === 0 ? [messages] : []),
+      ...(waitedFor.length > 0 ? [listed(waitedFor, "unfinished task", String)] : []),
+    ];
+    super("DRAIN_TIMEOUT", `Stopped waiting after ${timeout} ms, with ${lists.join("\nand ")}`);
   }
+}
+
+/** What `error` stands for: the failures of a publish of `message`, or else itself. */
+export function failuresIn(error: unknown, message: object, handler: string): readonly DeliveryFailure[] {
+  const isOwn =
+    handler === NO_HANDLER && error instanceof PublishError && error.failures[0]?.message === message;
+  return isOwn ? error.failures : [{ message, handler, error }];
+}
+
+/** Whether a failure only follows from an abort. Shutdown lists what it aborts, and a caller that gave up knows why. */
+export function isEcho(error: unknown, reason: unknown): boolean {
+  const { name, cause } = Object(error) as Partial<Error>;
+  return reason instanceof DrainTimeoutError || error === reason || cause === reason || name === "AbortError";
+}
+
+/** Where a failure goes when there is no `onFailure`. */
+export function logFailure({ message, handler, error }: DeliveryFailure): void {
+  console.error("wirebus: %s failed on %s:", handler, typeName(message), error);
 }

@@ -52,6 +52,7 @@ export function checkedClass(message: unknown, kind: MessageKind): Class<object>
     typeof message !== "object" ||
     message === null ||
     isPlainObject(message) ||
+    isList(message) ||
     message instanceof Promise
   ) {
     const cure = typeof message === "function" ? ` Send new ${nameOf(message)}(...).` : "";
@@ -67,4 +68,9 @@ export function checkedClass(message: unknown, kind: MessageKind): Class<object>
     "INVALID_MESSAGE",
     `${nameOf(type)} is ${actual === "event" ? "an" : "a"} ${actual}: send it with ${CALLS[actual]}, not ${CALLS[kind]}.`,
   );
+}
+
+/** Whether `value` is a list of events. An instance of a class that extends `Array` is one event. */
+export function isList(value: unknown): value is readonly object[] {
+  return Array.isArray(value) && Array.isArray(Object.getPrototypeOf(value));
 }

@@ -1,35 +1,32 @@
-import { append } from "../../common/lists.js";
 import { nameOf } from "../../common/names.js";
 import type { Class, Description, Problem, RouteDescription } from "../../container/index.js";
-import { emittedBy } from "../events/emits.js";
-import type { Station } from "../station.js";
-import type { Handler } from "./handler.js";
+import type { Handler } from "../stages/handler.js";
+import type { RouteTable } from "./route-table.js";
 
 /** What is wrong with the subscriptions of a container. */
-export function routingProblems(station: Station): Problem[] {
-  const { routes } = station;
+export function routingProblems(routes: RouteTable): Problem[] {
   const requests = new Set(
     routes.registered.flatMap(({ rule }) => (rule.role === "handler" ? [rule.type] : [])),
   );
   const clashes = [...requests].flatMap((type) => routes.routeOf(type).handlers.clash ?? []);
   const distinct = new Map(clashes.map((clash) => [`${clash.component!} ${clash.message}`, clash]));
-  return [...routes.registered.flatMap((handler) => handler.problems(station)), ...distinct.values()];
+  return [...routes.registered.flatMap((handler) => handler.problems), ...distinct.values()];
 }
 
 /** Adds the routes, and warnings about events that nobody hears. */
-export function describeRoutes(station: Station, description: Description): void {
-  const { routes, container } = station;
-  const publishers = new Map<Class, number[]>();
-  for (const component of container.components)
-    for (const type of emittedBy(component)) append(publishers, type, component.id);
+export function describeRoutes(
+  routes: RouteTable,
+  publishers: ReadonlyMap<Class, number[]>,
+  description: Description,
+): void {
   const handlers = [...routes.registered, ...routes.functions];
   const received = handlers.filter(({ rule }) => rule.role === "subscriber" || rule.role === "handler");
 
   for (const type of new Set([
     ...received.map(({ rule }) => rule.type),
     ...publishers.keys(),
-    ...routes.byKind.event.keys(),
-  ]) as Set<Class>) {
+    ...[...routes.byKind.event.values()].map(({ type }) => type),
+  ])) {
     const route = routes.routeOf(type);
     const { recipients, middleware, transports } = route.handlers;
     const message = nameOf(type);

@@ -1,16 +1,24 @@
 import { DISPOSE } from "../../common/disposal.js";
 import { append, remembered } from "../../common/lists.js";
 import { prototypeChain } from "../../common/names.js";
-import type { Class } from "../../container/index.js";
-import type { SubscribeOptions, Subscription } from "../bus.js";
-import { type MessageKind, checkedClass, kindOf } from "../messages.js";
-import type { Station } from "../station.js";
-import { Handler } from "./handler.js";
+import type { Class, Component } from "../../container/index.js";
+import type { SubscribeOptions, Subscription } from "../messages/bus.js";
+import { type MessageKind, checkedClass, kindOf } from "../messages/messages.js";
+import { Handler } from "../stages/handler.js";
+import { type Rule, Rules } from "../subscriptions/rule.js";
 import { Route } from "./route.js";
-import { type Rule, Rules } from "./rule.js";
+import { successorAmong } from "./selection.js";
+import type { RouteHost } from "./steps.js";
+
+/** The handlers that come from registrations. */
+interface Index {
+  readonly all: Handler[];
+  readonly byClass: Map<unknown, Handler[]>;
+}
 
 /** Finds the route of each class of message, and resets the routes that a change touches. */
 export class RouteTable {
+  // Classes are keyed by their prototype, which no field of a message can change.
   readonly byKind: Record<MessageKind, Map<unknown, Route>> = {
     event: new Map(),
     request: new Map(),
@@ -20,15 +28,15 @@ export class RouteTable {
   readonly children = new Set<RouteTable>();
   /** The id of the newest component, so that a function takes its place after it. */
   newestComponent = 0;
-  // Classes are keyed by their prototype, which is what a message inherits from.
   readonly #functions = new Map<unknown, Map<Handler, SubscribeOptions["onEnd"]>>();
   readonly #routesBelow = new Map<unknown, Route[]>();
-  #registered: { all: Handler[]; byClass: Map<unknown, Handler[]>; byRule: Map<Rule, Handler> } | undefined;
+  #registered: Index | undefined;
   #subscribed = 0;
 
   constructor(
-    private readonly station: Station,
+    private readonly host: RouteHost,
     private readonly parent: RouteTable | undefined,
+    private readonly onSubscriptionsChanged: () => void,
   ) {
     parent?.children.add(this);
   }
@@ -43,43 +51,47 @@ export class RouteTable {
     return [...this.#functions.values()].flatMap((handlers) => [...handlers.keys()]);
   }
 
-  handlerOf(rule: Rule): Handler | undefined {
-    return this.#index().byRule.get(rule);
+  /** The handler of a rule that wires an emitter's event to a method. */
+  wireOf(source: Component, rule: Rule): Handler | undefined {
+    return this.#index()
+      .byClass.get(rule.type.prototype)
+      ?.find((it) => it.rule === rule && it.component === source);
   }
 
   /** Refuses what is not a message of this kind. */
   routeFor(message: unknown, kind: MessageKind): Route {
-    return (
-      this.byKind[kind].get((message as object | undefined)?.constructor) ??
-      this.routeOf(checkedClass(message, kind))
-    );
+    const known =
+      message !== undefined && message !== null && this.byKind[kind].get(Object.getPrototypeOf(message));
+    return known || this.routeOf(checkedClass(message, kind));
   }
 
   routeOf(type: Class): Route {
     const kind = kindOf(type);
-    // `Object` has subscribers, but a route for it would let plain objects through.
-    if (type === Object) return new Route(this.station, type, kind);
-    return remembered(this.byKind[kind], type, () => {
-      const route = new Route(this.station, type, kind);
+    const newRoute = (): Route => new Route(this.host, type, kind, this.#handlersAbove);
+    // `Object` has subscribers, but a route for it would let plain objects through. So with `Array` and lists.
+    if (type === Object || type === Array) return newRoute();
+    return remembered(this.byKind[kind], type.prototype, () => {
+      const route = newRoute();
       for (const prototype of prototypeChain(type.prototype)) append(this.#routesBelow, prototype, route);
       return route;
     });
   }
 
   /** The handlers of a class and of each class above it, nearest first. */
-  handlersAbove(type: Class): Handler[][] {
+  readonly #handlersAbove = (type: Class): Handler[][] => {
     const { byClass } = this.#index();
     return prototypeChain(type.prototype).map((prototype) => [
       ...(byClass.get(prototype) ?? []),
       ...this.#functionsOf(prototype),
     ]);
-  }
+  };
 
   subscribe(type: Class, callback: Rule["callback"], { order, onEnd }: SubscribeOptions): Subscription {
     const prototype: unknown = type.prototype;
     const sequence = [this.newestComponent + 0.5, ++this.#subscribed] as const;
     const handler = new Handler(
-      this.station.container,
+      this.host.container,
+      this.host.queues,
       { role: "subscriber", type, callback, order },
       sequence,
     );
@@ -97,6 +109,7 @@ export class RouteTable {
   /** Forgets everything that came from registrations. */
   reset(): void {
     if (!this.#registered) return;
+    for (const handler of this.#registered.all) handler.successor = this.#successorOf(handler);
     this.#registered = undefined;
     for (const routes of Object.values(this.byKind)) for (const route of routes.values()) route.reset();
   }
@@ -120,24 +133,28 @@ export class RouteTable {
   #resetBelow(prototype: unknown): void {
     for (const route of this.#routesBelow.get(prototype) ?? []) route.reset();
     for (const child of this.children) child.#resetBelow(prototype);
-    this.station.notify("subscriptionsChanged", undefined);
+    this.onSubscriptionsChanged();
   }
 
-  #index(): { all: Handler[]; byClass: Map<unknown, Handler[]>; byRule: Map<Rule, Handler> } {
+  #successorOf(old: Handler): () => Handler | undefined {
+    let found: Handler | undefined;
+    return () => {
+      if (!found || found.successor)
+        found = successorAmong(this.#index().byClass.get(old.rule.type.prototype) ?? [], old);
+      return found;
+    };
+  }
+
+  #index(): Index {
     if (this.#registered) return this.#registered;
-    const { container } = this.station;
+    const { container, queues } = this.host;
     const all = container.components.flatMap((component) =>
       component
         .annotations(Rules)
-        .map((rule, index) => new Handler(container, rule, [component.id, index], component)),
+        .map((rule, index) => new Handler(container, queues, rule, [component.id, index], component)),
     );
     const byClass = new Map<unknown, Handler[]>();
     for (const handler of all) append(byClass, handler.rule.type.prototype, handler);
-    const wires = all.filter(({ rule }) => rule.wire);
-    return (this.#registered = {
-      all,
-      byClass,
-      byRule: new Map(wires.map((handler) => [handler.rule, handler])),
-    });
+    return (this.#registered = { all, byClass });
   }
 }

@@ -1,193 +1,96 @@
-import { remembered } from "../../common/lists.js";
-import { nameOf } from "../../common/names.js";
-import { type Class, type Problem, WiringError } from "../../container/index.js";
-import { call } from "../dispatch/call.js";
-import { type Course, Envelope } from "../dispatch/envelope.js";
-import { sendThrough } from "../dispatch/outgoing.js";
-import { Publication } from "../dispatch/publication.js";
-import { send } from "../dispatch/send.js";
-import { NoHandlerError } from "../errors.js";
-import type { MessageKind } from "../messages.js";
-import type { Station } from "../station.js";
-import { COMPILE_LIMIT, compilePublish, compileRequest } from "./compile-entries.js";
-import { type Handler, type Run, inOrder } from "./handler.js";
-import { plainPublish } from "./plain-publish.js";
-import type { Rule } from "./rule.js";
-import { type Step, stepFor } from "./steps.js";
+import type { Class } from "../../container/index.js";
+import type { MessageKind } from "../messages/messages.js";
+import type { Handler, Step } from "../stages/handler.js";
+import { validated, wrapped } from "../stages/outgoing.js";
+import { Publication } from "../stages/publication.js";
+import type { Dispatch } from "../work/limits.js";
+import { COMPILE_LIMIT, type Entry, compilePublish, compileRequest, plainEntry } from "./entries.js";
+import { type RouteHandlers, selectHandlers, twinsAmong } from "./selection.js";
+import { type RouteHost, requesting, stepFor } from "./steps.js";
 
-/** Sends an outermost message that has no options. */
-export type Entry = (message: object, course: Course) => Promise<unknown>;
-
-/** Everything that applies to one class of message, each list in the order that it runs. */
-export interface RouteHandlers {
-  /** An event's subscribers; or a request's handlers, nearest class first, filtered before unfiltered. */
-  readonly recipients: readonly Handler[];
-  readonly middleware: readonly Handler[];
-  readonly wrappers: readonly Handler[];
-  readonly validators: readonly Handler[];
-  readonly transports: readonly Handler[];
-  /** Set when two handlers claim the same requests. */
-  readonly clash: Problem | undefined;
+/** A route as it stood at one moment. A send keeps the one that it began with. */
+export interface Pipeline {
+  readonly steps: readonly Step[];
+  /** From the sender: through the wrappers, the validators and the transports, and then `deliver`. */
+  readonly dispatch: Dispatch;
+  /** To the handlers in this process. */
+  readonly deliver: Dispatch;
 }
 
 const MOST_PATIENCE = 4096;
 
 /** One class of message and its ordered deliveries. It is specialised once it has been used and stays the same. */
 export class Route {
-  entry: Entry;
-  readonly #generalEntry: Entry;
+  /** Set while a plain send can skip the general way in. */
+  entry: Entry | undefined = undefined;
   #handlers: RouteHandlers | undefined;
-  #steps: readonly Step[] | undefined;
+  #pipeline: Pipeline | undefined;
   #specialised = false;
   #uses = 0;
   /** How many uses to wait for. It grows when specialising was wasted, so that churn does not keep compiling. */
   #patience = 1;
 
   constructor(
-    readonly station: Station,
+    private readonly host: RouteHost,
     readonly type: Class,
     readonly kind: MessageKind,
-  ) {
-    this.entry = this.#generalEntry = (message, { posted, source }) =>
-      send(this, message, {}, undefined, { posted, source });
-  }
+    private readonly handlersAbove: (type: Class) => Handler[][],
+  ) {}
 
   get handlers(): RouteHandlers {
-    return (this.#handlers ??= this.#findHandlers());
+    return (this.#handlers ??= selectHandlers(this.kind, this.handlersAbove(this.type)));
   }
 
-  get steps(): readonly Step[] {
-    return (this.#steps ??= this.#buildSteps(false));
+  get pipeline(): Pipeline {
+    return (this.#pipeline ??= this.#build(false));
   }
 
-  /** The steps, counting this as one use. */
-  warmSteps(): readonly Step[] {
-    if (!this.#specialised && ++this.#uses > this.#patience && !this.station.container.starting)
+  /** The pipeline, counting this as one use. */
+  use(): Pipeline {
+    if (!this.#specialised && ++this.#uses > this.#patience && !this.host.container.starting)
       this.#specialise();
-    return this.steps;
+    return this.pipeline;
   }
 
-  /** Forgets what was worked out. A publish in progress keeps the steps that it began with. */
+  /** Forgets what was worked out. */
   reset(): void {
     if (this.#specialised) this.#patience = Math.min(this.#patience * 8, MOST_PATIENCE);
-    this.#handlers = this.#steps = undefined;
+    this.#handlers = this.#pipeline = this.entry = undefined;
     this.#specialised = false;
     this.#uses = 0;
-    this.entry = this.#generalEntry;
-  }
-
-  /** Takes an envelope from its sender. Never throws, and sees to it that the envelope is left. */
-  dispatch(envelope: Envelope): Promise<unknown> {
-    this.warmSteps();
-    this.station.notify("sent", envelope.message);
-    return this.#isDirect
-      ? this.deliver(envelope)
-      : sendThrough(this, envelope, () => this.deliver(envelope));
-  }
-
-  /** Takes an envelope to the handlers in this process. */
-  deliver(envelope: Envelope): Promise<unknown> {
-    if (this.kind === "event") return new Publication(envelope, this.steps).run();
-    try {
-      const { clash } = this.handlers;
-      if (clash) throw new WiringError([clash]);
-      const step = this.steps.find(({ handler }) => handler.accepts(envelope));
-      if (!step) throw new NoHandlerError(envelope.message);
-      return call(envelope, step);
-    } catch (error) {
-      envelope.leave();
-      return Promise.reject(error);
-    }
-  }
-
-  get #isDirect(): boolean {
-    const { wrappers, validators, transports } = this.handlers;
-    return wrappers.length + validators.length + transports.length === 0;
   }
 
   #specialise(): void {
-    const { station } = this;
-    const steps = (this.#steps = this.#buildSteps(true));
+    const { host, kind } = this;
+    const { steps, dispatch, deliver } = (this.#pipeline = this.#build(true));
     const [first] = steps;
     this.#specialised = true;
-    if (!this.#isDirect || station.watchesSends) return;
-    if (this.kind === "event") {
-      const compiled = station.container.compile ? compilePublish(station, steps) : undefined;
-      this.entry = compiled ?? plainPublish(station, steps);
-    } else if (first && !first.conditional && !this.handlers.clash) {
-      const compiled = station.container.compile ? compileRequest(station, first) : undefined;
-      this.entry = compiled ?? ((message, course) => call(new Envelope(station, message, course), first));
+    if (!host.allowsEntries) return;
+    if (host.container.compile && dispatch === deliver) {
+      if (kind === "event") this.entry = compilePublish(host, steps);
+      else if (first && !first.conditional && !this.handlers.clash) this.entry = compileRequest(host, first);
     }
+    // A post whose validator or wrapper fails needs the general way, which reports that.
+    if (dispatch === deliver || kind !== "event") this.entry ??= plainEntry(host, dispatch);
   }
 
-  #buildSteps(settled: boolean): Step[] {
-    const { station, kind } = this;
-    const { recipients, middleware } = this.handlers;
-    const compile = station.container.compile && recipients.length <= COMPILE_LIMIT;
+  #build(settled: boolean): Pipeline {
+    const { host, kind } = this;
+    const { recipients, middleware, wrappers, validators, transports, clash } = this.handlers;
+    const compile = host.container.compile && recipients.length <= COMPILE_LIMIT;
     const twins = kind === "event" ? twinsAmong(recipients) : undefined;
-    return recipients.map((handler) => {
-      const run = handler.runner(station, settled, compile);
-      return stepFor(
-        station,
-        handler,
-        kind === "stream" ? streaming(run) : run,
-        middleware,
-        twins?.get(handler),
-      );
-    });
-  }
-
-  #findHandlers(): RouteHandlers {
-    const levels = this.station.routes.handlersAbove(this.type);
-    const playing = (role: Rule["role"], among = levels.flat()): Handler[] =>
-      among.filter(({ rule }) => rule.role === role).sort(inOrder);
-    const recipients = this.kind === "event" ? playing("subscriber") : [];
-    let clash: Problem | undefined;
-    for (const level of this.kind === "event" ? [] : levels) {
-      const handlers = playing("handler", level);
-      const unfiltered = handlers.filter(({ rule }) => !rule.filters);
-      recipients.push(...handlers.filter(({ rule }) => rule.filters), ...unfiltered);
-      clash = clashAmong(unfiltered);
-      if (unfiltered.length > 0) break;
-    }
-    const [middleware, wrappers, validators, transports] = [
-      playing("middleware"),
-      playing("wrapper"),
-      playing("validator"),
-      playing("transport"),
-    ];
-    return { recipients, middleware, wrappers, validators, transports, clash };
-  }
-}
-
-function streaming(run: Run): Run {
-  return (delivery) => delivery.envelope.course.channel!.pump(run(delivery), delivery.envelope.cancellation);
-}
-
-/** Groups the subscriptions that name the same method of the same component. */
-function twinsAmong(handlers: readonly Handler[]): Map<Handler, object> {
-  const groups = new Map<unknown, Map<unknown, Handler[]>>();
-  const twins = new Map<Handler, object>();
-  for (const handler of handlers) {
-    if (!handler.component) continue;
-    const group = remembered(
-      remembered(groups, handler.component, () => new Map()),
-      handler.rule.method,
-      () => [],
+    const steps = recipients.map((handler) =>
+      stepFor(host, kind, handler, handler.runner(settled, compile), middleware, twins?.get(handler)),
     );
-    if (group.push(handler) > 1) twins.set(group[0]!, group).set(handler, group);
+    const publishing: Dispatch = (work) => {
+      const publication = new Publication(work, steps, host.onUnhandled);
+      return work.envelope.settings.parallel ? publication.runTogether() : publication.run();
+    };
+    const deliver = kind === "event" ? publishing : requesting(steps, clash);
+    return {
+      steps,
+      deliver,
+      dispatch: wrapped(wrappers, validated(validators, wrapped(transports, deliver))),
+    };
   }
-  return twins;
-}
-
-function clashAmong(handlers: readonly Handler[]): Problem | undefined {
-  if (handlers.length < 2) return undefined;
-  const name = nameOf(handlers[0]!.rule.type);
-  return {
-    code: "DUPLICATE_HANDLER",
-    message: `${name} has ${handlers.length} handlers: ${handlers.map(({ label }) => label).join(", ")}.`,
-    chain: [name, handlers[1]!.label],
-    advice: "Keep one, or give the others a where(...) filter.",
-    component: handlers[1]!.component?.id,
-  };
 }

@@ -1,70 +1,101 @@
-import { ignore } from "../../common/in-turn.js";
-import { WiringError } from "../../container/index.js";
-import { call } from "../dispatch/call.js";
-import type { Delivery } from "../dispatch/delivery.js";
-import { guarded } from "../dispatch/guard.js";
-import { enqueue } from "../queues/queued-delivery.js";
-import { retrying } from "../queues/retry.js";
-import type { Station } from "../station.js";
-import type { Handler, Run } from "./handler.js";
-import type { Next } from "./subscription-types.js";
+import { runSteps } from "../../common/in-turn.js";
+import { type Container, type Problem, WiringError } from "../../container/index.js";
+import { NoHandlerError } from "../messages/errors.js";
+import type { MessageKind } from "../messages/messages.js";
+import { runAttempts } from "../stages/attempts.js";
+import type { Handler, Step } from "../stages/handler.js";
+import { type Layer, around } from "../stages/middleware.js";
+import { afterCheck } from "../stages/outgoing.js";
+import type { Queue } from "../stages/queue.js";
+import { type Lane, enqueue, holdingSlot } from "../stages/queued-delivery.js";
+import { readableRound, streaming } from "../stages/stream.js";
+import { Context } from "../work/context.js";
+import type { Dispatch } from "../work/limits.js";
+import { ROUND } from "../work/states.js";
+import type { Run, Work } from "../work/work.js";
 
-/** One handler's place in a route, with all that surrounds it worked out. */
-export interface Step {
-  readonly handler: Handler;
-  readonly run: Run;
-  /** Whether the handler must be asked if it accepts each message. */
-  readonly conditional?: boolean;
-  /** Shared by the subscriptions of one method, of which only one may run. */
-  readonly twins?: object | undefined;
-  /** One attempt: the middleware and the handler, without the queue, retries and timeout. */
-  readonly attempt?: Step;
-  /** Whether `run` does nothing but call the handler. */
-  readonly bare?: boolean;
+/** What routes need from the messaging of their container. */
+export interface RouteHost {
+  readonly container: Container;
+  readonly root: Work;
+  readonly queues: ReadonlyMap<string, Queue>;
+  /** Whether a plain send may go straight to its route's entry. */
+  readonly allowsEntries: boolean;
+  readonly onUnhandled: (work: Work) => void;
+  /** Set when something must surround each call of a handler or a middleware. */
+  readonly aroundCalls: ((run: Run) => Run) | undefined;
+  laneOf(step: Step, queue: Queue): Lane;
 }
 
 /** Surrounds `core`, from the inside out, with middleware, then a timeout and retries, or a queue. */
 export function stepFor(
-  station: Station,
+  host: RouteHost,
+  kind: MessageKind,
   handler: Handler,
   core: Run,
   middleware: readonly Handler[],
-  twins?: object,
+  twins?: readonly Handler[],
 ): Step {
-  const { queue, retry, timeout, filters, from } = handler.rule;
-  const attempt = middleware.reduceRight<Step>((inner, layer) => ({ handler, run: wrapped(layer, inner) }), {
-    handler,
-    run: core,
-  });
-  const problems = handler.problems(station);
-  let { run } = attempt;
-  if (problems.length > 0) {
-    run = () => {
-      throw new WiringError(problems);
-    };
-  } else if (queue) {
-    run = ({ envelope }) => enqueue(envelope, attempt);
-  } else if (retry || timeout !== undefined) {
-    run = (delivery) => retrying(delivery, attempt);
-  }
-  return { handler, run, conditional: !!(filters ?? from ?? twins), twins, attempt, bare: run === core };
-}
-
-// Each call of next() is a delivery of its own inside the outer one, so a round that fails takes its held events with it.
-function wrapped(layer: Handler, inner: Step): Run {
-  const { callback } = layer.rule;
-  return (delivery) => {
-    const next: Next = (options) => proceed(delivery, inner, options?.signal);
-    const { message } = delivery.envelope;
-    return callback ? callback(message, next, delivery) : layer.invoke(delivery, message, next, delivery);
+  const { retry, timeout, filters, from } = handler.rule;
+  const queue = handler.queue === undefined ? undefined : host.queues.get(handler.queue);
+  const calling = (run: Run, isHandler: boolean): Run => {
+    if (kind === "stream") run = streaming(run, isHandler);
+    if (queue?.overflow === "wait") run = holdingSlot(run);
+    return host.aroundCalls?.(run) ?? run;
   };
+  const attempt = middleware.reduceRight<Run>(
+    (inner, layer) =>
+      calling(
+        around(layerOf(layer), (round) => round.run(inner), kind === "stream" ? readableRound : undefined),
+        false,
+      ),
+    calling(core, true),
+  );
+  let run = attempt;
+  let lane: Lane | undefined;
+  if (handler.problems.length > 0) run = refusal(handler.problems);
+  else if (queue) run = (work) => enqueue(work, (lane ??= host.laneOf(step, queue)));
+  else if (retry || timeout !== undefined) run = (work) => runAttempts(work, step);
+  const step: Step = {
+    handler,
+    run,
+    attempt,
+    conditional: !!(filters ?? from ?? twins),
+    twins,
+    bare: run === core,
+  };
+  return step;
 }
 
-function proceed(delivery: Delivery, inner: Step, signal: AbortSignal | undefined): Promise<unknown> {
-  const { envelope } = delivery;
-  const part = envelope.part(delivery, delivery);
-  if (signal === undefined) return call(part, inner);
-  return guarded(part, { signal, inherited: envelope.liveCancellation, onLateFailure: ignore }, () =>
-    call(part, inner),
-  );
+/** Takes a request to the first of `steps` that accepts it. */
+export function requesting(steps: readonly Step[], clash: Problem | undefined): Dispatch {
+  const [first] = steps;
+  if (clash) return (work) => work.run(refusal([clash]));
+  if (first && !first.conditional) return (work) => deliverRequest(work, first);
+  return afterCheck((work) => runSteps(accepting(work, steps)), deliverRequest);
+}
+
+function deliverRequest(work: Work, { handler, run }: Step): unknown {
+  work.recipient = handler;
+  for (let send = work; (send.state & ROUND) !== 0;) (send = send.parent!).more.answeredBy = handler.label;
+  return work.run(run);
+}
+
+function* accepting({ envelope }: Work, steps: readonly Step[]): Generator<unknown, Step> {
+  for (const step of steps) if (yield step.handler.accepts(envelope)) return step;
+  const advice = `The where(...) of each of its handlers declined it: ${steps.map(({ handler }) => handler.label).join(", ")}.`;
+  throw new NoHandlerError(envelope.message, steps.length > 0 ? advice : undefined);
+}
+
+function layerOf(layer: Handler): Layer {
+  const { callback } = layer.rule;
+  return callback
+    ? (work, next) => callback(work.envelope.message, next, new Context(work))
+    : (work, next) => layer.invoke(work, work.envelope.message, next, new Context(work));
+}
+
+function refusal(problems: readonly Problem[]): Run {
+  return () => {
+    throw new WiringError(problems);
+  };
 }

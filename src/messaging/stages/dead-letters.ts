@@ -1,10 +1,8 @@
 import { THIS_COPY } from "../../common/copies.js";
-import { demandCount } from "../../common/arguments.js";
 import { UsageError } from "../../common/errors.js";
 import { promised } from "../../common/in-turn.js";
-import { newId } from "../dispatch/stamp.js";
-import { CapacityError, type DeliveryFailure } from "../errors.js";
-import type { Station } from "../station.js";
+import { CapacityError, type DeliveryFailure } from "../messages/errors.js";
+import { newId } from "../work/identity.js";
 
 /** A queued delivery whose attempts were spent. */
 export interface DeadLetter extends DeliveryFailure {
@@ -31,7 +29,6 @@ export class DeadLetters {
 
   /** @internal */
   constructor(capacity: number) {
-    demandCount("deadLetterCapacity", capacity);
     this.#capacity = capacity;
   }
 
@@ -60,14 +57,14 @@ export class DeadLetters {
   }
 
   /** @internal */
-  add(facts: Omit<DeadLetter, "id">, replay: () => void, station: Station): void {
+  add(facts: Omit<DeadLetter, "id">, replay: () => void, report: (failure: DeliveryFailure) => void): void {
     const letter = { id: newId(), ...facts };
     this.#entries.set(letter.id, { letter, replay });
-    station.report({ message: letter.message, handler: letter.handler, error: letter.error });
+    report({ message: letter.message, handler: letter.handler, error: letter.error });
     if (this.#entries.size <= this.#capacity) return;
     const { id, message, handler, error: cause } = this.#entries.values().next().value!.letter;
     this.#entries.delete(id);
     const reason = `The dead letters hold ${this.#capacity} at most, so the oldest was dropped. Replay or discard them sooner.`;
-    station.report({ message, handler, error: new CapacityError("DEAD_LETTER_EVICTED", reason, { cause }) });
+    report({ message, handler, error: new CapacityError("DEAD_LETTER_EVICTED", reason, { cause }) });
   }
 }

@@ -1,7 +1,8 @@
 import { THIS_COPY } from "../../common/copies.js";
 import { UsageError } from "../../common/errors.js";
 import { didYouMean } from "../../common/names.js";
-import { Queue, type QueueOptions } from "./queue.js";
+import type { QueueOptions } from "../subscriptions/queue-options.js";
+import { Queue } from "./queue.js";
 
 /** One queue at one moment. */
 export interface QueueStatus {
@@ -41,7 +42,8 @@ export class Queues {
 
   /** @internal */
   readonly byName: ReadonlyMap<string, Queue>;
-  #draining = false;
+  /** How many shutdowns are keeping the queues running. */
+  #shutdowns = 0;
 
   /** @internal */
   constructor(options: Readonly<Record<string, QueueOptions>>) {
@@ -61,7 +63,7 @@ export class Queues {
 
   /** Starts no more of its deliveries; it still accepts them. Shutdown resumes it. */
   pause(name: string): void {
-    this.#named(name).setPaused(!this.#draining);
+    this.#named(name).setPaused(this.#shutdowns === 0);
   }
 
   /** Undoes `pause`. */
@@ -69,10 +71,11 @@ export class Queues {
     this.#named(name).setPaused(false);
   }
 
-  /** @internal */
-  resumeForGood(): void {
-    this.#draining = true;
+  /** @internal Resumes them all, and ignores `pause` until the returned function is called. */
+  keepRunning(): () => void {
+    this.#shutdowns++;
     for (const name of this.byName.keys()) this.resume(name);
+    return () => this.#shutdowns--;
   }
 
   #named(name: string): Queue {

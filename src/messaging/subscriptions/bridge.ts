@@ -1,11 +1,16 @@
 import { demand, demandFunction, demandService } from "../../common/arguments.js";
-import { type Component, type Key, type Owner, type Registration } from "../../container/index.js";
+import {
+  type Component,
+  type Container,
+  type Key,
+  type Owner,
+  type Registration,
+} from "../../container/index.js";
+import type { DeliveryFailure } from "../messages/errors.js";
 import type { EventMessage } from "../messages/messages.js";
-import { FACILITY, Rules } from "./rule.js";
+import { FACILITY, type Rule, Rules } from "./rule.js";
 import { SubscriptionBuilder } from "./subscription-builder.js";
 import type { OpenSubscription } from "./subscription-types.js";
-import type { Station } from "../station.js";
-import { stations } from "../stations.js";
 
 /** What `publishes` returns: say where the event goes. */
 export interface Bridge<T> {
@@ -23,9 +28,21 @@ export class EmitterEvent {
   ) {}
 }
 
+/** What a bridge needs from the messaging of a container. */
+export interface BridgeTarget {
+  /** Posts an event as one that `source`, which `owner` owns, has raised. */
+  postFor(owner: Owner, source: Component, event: object): void;
+  /** Posts an emitter's event to the one method that a rule of `source` names. */
+  postStraight(owner: Owner, source: Component, event: EmitterEvent, rule: Rule): void;
+  report(failure: DeliveryFailure): void;
+}
+
+/** Set by the facility, so that a bundle with no messaging holds none of it. */
+export const bridgeTargets = new WeakMap<Container, BridgeTarget>();
+
 type Listener = (...args: unknown[]) => void;
 type Attach = ((event: string | symbol, listener: Listener) => unknown) | undefined;
-type Forward = (event: EmitterEvent, station: Station, owner: Owner, component: Component) => void;
+type Forward = (event: EmitterEvent, target: BridgeTarget, owner: Owner, component: Component) => void;
 
 const METHOD_PAIRS = [
   ["on", "off"],
@@ -33,7 +50,7 @@ const METHOD_PAIRS = [
   ["addEventListener", "removeEventListener"],
 ] as const;
 
-/** Builds the two kinds of bridge. Every bundle holds it, so it reaches dispatch only through a station. */
+/** Builds the two kinds of bridge. */
 export class BridgeBuilder {
   constructor(
     private readonly registration: Registration,
@@ -49,17 +66,17 @@ export class BridgeBuilder {
 
   map(toMessage: (...args: unknown[]) => object): Registration {
     demandFunction("map's argument", toMessage);
-    return this.#listening((event, station, owner, component) =>
-      station.busOf(owner).postFrom(component, toMessage(...event.args)),
+    return this.#listening((event, target, owner, component) =>
+      target.postFor(owner, component, toMessage(...event.args)),
     );
   }
 
   to(listener: Key): SubscriptionBuilder {
     demandService("A listener", listener);
     const wire = { event: String(this.event), listener };
-    const listening = this.#listening((event, station, owner, component) => {
+    const listening = this.#listening((event, target, owner, component) => {
       const rule = component.annotations(Rules).find((it) => it.wire === wire)!;
-      station.deliverStraight(event, rule, owner);
+      target.postStraight(owner, component, event, rule);
     });
     return new SubscriptionBuilder(listening, { role: "wire", type: EmitterEvent, wire });
   }
@@ -78,13 +95,13 @@ export class BridgeBuilder {
         instance,
       );
       const listener: Listener = (...args) => {
-        const station = stations.get(owner.container);
+        const target = bridgeTargets.get(owner.container);
         const event = new EmitterEvent(String(name), args);
         try {
-          if (station) forward(event, station, owner, component);
+          if (target) forward(event, target, owner, component);
         } catch (error) {
           // The emitter cannot do anything with it, and its other listeners must still run.
-          station!.report({ message: event, handler: `${component.label}.publishes`, error });
+          target!.report({ message: event, handler: `${component.label}.publishes`, error });
         }
       };
       emitter[pair[0]]!(name, listener);

@@ -29,21 +29,9 @@ export function checkedRetry(options: RetryOptions): RetryOptions {
   return { ...options };
 }
 
-/** How long to wait after a failed attempt; `undefined` when there is to be no other. */
-export function retryDelay(
-  options: RetryOptions | undefined,
-  attempt: number,
-  error: unknown,
-  onFault: (fault: unknown) => void,
-): number | undefined {
-  if (!options || attempt >= options.attempts) return undefined;
-  const { delay = 0, backoff = 1, maxDelay = Number.MAX_SAFE_INTEGER, jitter = 0, when } = options;
-  try {
-    if (when && !when(error, attempt)) return undefined;
-  } catch (fault) {
-    onFault(fault);
-    return undefined;
-  }
+/** How long to wait after the failed attempt of this number. */
+export function retryDelay(options: RetryOptions, attempt: number): number {
+  const { delay = 0, backoff = 1, maxDelay = Number.MAX_SAFE_INTEGER, jitter = 0 } = options;
   const factor = typeof backoff === "number" ? backoff : backoff === "exponential" ? 2 : 1;
   return delay && Math.min(delay * factor ** (attempt - 1), maxDelay) * (1 - jitter * Math.random());
 }

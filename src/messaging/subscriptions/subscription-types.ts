@@ -7,6 +7,11 @@ import type { RetryOptions } from "./retry-options.js";
 /** Runs the rest of a delivery and gives its reply. It may be called late, again, or not at all. */
 export type Next<Reply = unknown> = (options?: { readonly signal?: AbortSignal }) => Promise<Reply>;
 
+/** The `next` of a middleware of `Message`. For a stream, `for await (const item of next())` takes the items. */
+export type NextFor<Message> = [Message] extends [StreamOf<infer Item>]
+  ? (...options: Parameters<Next>) => Promise<unknown> & AsyncIterable<Item>
+  : Next<ReplyOf<Message>>;
+
 /** The reply of a request class; `unknown` for any other message. */
 export type ReplyOf<Message> = Message extends RequestFor<infer Reply> ? Reply : unknown;
 

@@ -1,0 +1,258 @@
+import { demand, demandNumber, demandOptions } from "../../common/arguments.js";
+import { DisposedError } from "../../common/errors.js";
+import { DONE, contained, ignore, runSteps } from "../../common/in-turn.js";
+import { classOf } from "../../common/names.js";
+import type { AnyRegistration, Component, Container } from "../../container/index.js";
+import type { PublishOptions, ScheduleOptions, Scheduled } from "../messages/bus.js";
+import { NO_HANDLER, failuresIn } from "../messages/errors.js";
+import { isList } from "../messages/messages.js";
+import type { Route } from "../routing/route.js";
+import type { RouteTable } from "../routing/route-table.js";
+import type { StreamReader } from "../stages/stream.js";
+import { Collector } from "../work/collector.js";
+import { type Call, Envelope, SendSettings, type WorkHost } from "../work/envelope.js";
+import type { Failures } from "../work/failures.js";
+import { Identity } from "../work/identity.js";
+import { type Dispatch, limited } from "../work/limits.js";
+import { ABANDONED, HOLDER } from "../work/states.js";
+import { Work } from "../work/work.js";
+import type { Family } from "./family.js";
+import { momentOf } from "./schedule.js";
+
+/** What sets one send apart, besides its sender and options. */
+export interface SendDetails {
+  readonly source?: Component | undefined;
+  readonly reader?: StreamReader;
+  /** No sender is left for a full queue to refuse. */
+  readonly overCapacity?: boolean;
+  /** Nobody waits for it, as for a post. */
+  readonly detached?: boolean;
+  /** Set for a message that was prepared earlier. */
+  readonly identity?: Identity;
+  readonly supplied?: readonly AnyRegistration[];
+}
+
+const KINDS = { publish: "event", post: "event", request: "request", stream: "stream" } as const;
+const SEND_OPTIONS = ["signal", "timeout", "headers"];
+const PUBLISH_OPTIONS = [...SEND_OPTIONS, "parallel"];
+const NOTHING = {};
+/** An event that `onFailure` schedules this many milliseconds ahead, or more, is no loop. */
+const FEEDBACK_PAUSE = 1000;
+
+/** Sends the messages of one container: it makes the node of each send, and hands it to its route. */
+export class Dispatcher implements WorkHost {
+  /** The node that all this container's work is under. */
+  readonly root: Work;
+  readonly failures: Failures;
+  readonly drainTimeout: number;
+  closed = false;
+  readonly #maxDepth: number;
+
+  constructor(
+    readonly container: Container,
+    readonly family: Family,
+    readonly routes: RouteTable,
+    parent: Work | undefined,
+  ) {
+    this.failures = family.failures;
+    this.drainTimeout = family.options.drainTimeout ?? 30_000;
+    this.#maxDepth = family.options.maxDepth ?? 256;
+    this.root = Work.holder(parent, new Envelope(container, new SendSettings(this, "publish")));
+  }
+
+  demandOpen(): void {
+    if (this.closed)
+      throw new DisposedError(
+        "BUS_CLOSED",
+        "The container has been disposed, so its bus takes no more messages.",
+      );
+  }
+
+  send(
+    call: Call,
+    from: Work | undefined,
+    message: object,
+    options: PublishOptions | undefined,
+    details: SendDetails = NOTHING,
+  ): Promise<unknown> {
+    if (call === "post" || details.detached) {
+      const route = this.#checked(call, message, options);
+      void contained(
+        () => this.#start(call, from, route, message, options ?? NOTHING, details, true),
+        ignore,
+      );
+      return DONE;
+    }
+    try {
+      const route = this.#checked(call, message, options);
+      const result = this.#start(call, from, route, message, options ?? NOTHING, details, false);
+      return result === undefined ? DONE : Promise.resolve(result);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  sendOnSuccess(from: Work, events: object, options: PublishOptions | undefined): void {
+    this.#checked("post", events, undefined);
+    const [held, headers] = [isList(events) ? [...events] : events, { ...options?.headers }];
+    from.hold({ post: () => void this.send("post", from, held, { headers }, { overCapacity: true }) });
+  }
+
+  schedule(from: Work | undefined, event: object, when: ScheduleOptions): Scheduled {
+    const { type } = this.routes.routeFor(event, "event");
+    const [moment, cause] = [momentOf(when), causeOf(from)];
+    const headers = { ...cause?.headers, ...when.headers };
+    const identity = Identity.continuing(type, {
+      correlationId: cause?.correlationId,
+      causationId: cause?.id,
+      headers,
+    });
+    if (moment.delay < FEEDBACK_PAUSE) identity.feedback = cause?.feedback ?? this.failures.feedback;
+    const envelope = new Envelope(
+      event,
+      new SendSettings(this, "post", undefined, from?.envelope.settings.supplied),
+      identity,
+    );
+    if (!this.closed) return this.#postLater(envelope, moment);
+    this.reportNotDue(envelope);
+    return { cancel: () => false };
+  }
+
+  /** Hands a scheduled event to `onFailure`, which is the last chance to save it. */
+  reportNotDue({ message, identity }: Envelope): void {
+    const error = new DisposedError("BUS_CLOSED", "The bus shut down before this scheduled event was due.");
+    this.failures.report({ message, handler: NO_HANDLER, error }, identity.feedback);
+  }
+
+  // A method of its own, so that the timer's closure cannot keep the sender's scope alive.
+  #postLater(envelope: Envelope, moment: ReturnType<typeof momentOf>): Scheduled {
+    const details = { identity: envelope.identity, supplied: envelope.settings.supplied, overCapacity: true };
+    return this.family.schedule.add(
+      this.root,
+      envelope,
+      moment,
+      () => void this.send("post", undefined, envelope.message, undefined, details),
+    );
+  }
+
+  /** Refuses a slip. Gives the route, unless this is a list of events. */
+  #checked(call: Call, message: object, options: PublishOptions | undefined): Route | undefined {
+    const kind = KINDS[call];
+    if (options !== undefined) checkOptions(options, kind === "event");
+    if (kind !== "event" || !isList(message)) return this.routes.routeFor(message, kind);
+    for (const event of message) this.routes.routeFor(event, kind);
+    return undefined;
+  }
+
+  #start(
+    call: Call,
+    from: Work | undefined,
+    route: Route | undefined,
+    message: object,
+    options: PublishOptions,
+    details: SendDetails,
+    isDetached: boolean,
+  ): unknown {
+    const { signal, timeout, headers } = options;
+    const settings = new SendSettings(
+      this,
+      call,
+      details.source,
+      details.supplied ?? from?.envelope.settings.supplied,
+    );
+    settings.timeout = timeout;
+    settings.parallel = options.parallel ?? false;
+    settings.overCapacity = details.overCapacity ?? false;
+    const cause = causeOf(from);
+    const envelope = new Envelope(
+      message,
+      settings,
+      details.identity ?? this.#identityOf(route?.type ?? Array, cause, headers),
+    );
+    const dispatch = route
+      ? this.#admitted(route, envelope)
+      : this.#eachOf([...(message as object[])], cause, headers);
+
+    if (!isDetached) {
+      const work = (from ?? this.root).child(envelope, undefined, from?.sharedScope);
+      // A scope can be disposed at any moment, and must then find all that is running in it.
+      if (from !== undefined && cause === undefined) work.attach();
+      details.reader?.readFrom(work);
+      return limited(work, dispatch, signal, timeout);
+    }
+    const work = this.root.child(envelope, undefined, undefined, ABANDONED);
+    if (signal === undefined && timeout === undefined) return dispatch(work);
+    return work.run(() => limited(work.child(envelope, undefined, undefined), dispatch, signal, timeout));
+  }
+
+  #identityOf(
+    type: Route["type"],
+    cause: Identity | undefined,
+    headers: PublishOptions["headers"],
+  ): Identity | undefined {
+    const feedback = this.failures.running > 0 ? this.failures.feedback : undefined;
+    if (cause === undefined && headers === undefined && feedback === undefined) return undefined;
+    const identity = new Identity(type, cause, headers);
+    identity.feedback ??= feedback;
+    return identity;
+  }
+
+  /** The dispatch of a message's route, or else one that fails with the reason to refuse it. */
+  #admitted(route: Route, { message, knownIdentity }: Envelope): Dispatch {
+    try {
+      this.demandOpen();
+      knownIdentity?.checkDepth(this.#maxDepth);
+    } catch (error) {
+      return (work) => work.fail(error);
+    }
+    this.family.notify("sent", message);
+    return route.use().dispatch;
+  }
+
+  /** Sends each event in turn, and gathers the failures of them all. */
+  #eachOf(
+    events: readonly object[],
+    cause: Identity | undefined,
+    headers: PublishOptions["headers"],
+  ): Dispatch {
+    const sendOne = (list: Work, event: object): unknown => {
+      const identity = new Identity(classOf(event), cause, headers);
+      identity.feedback = list.envelope.knownIdentity?.feedback;
+      const envelope = new Envelope(event, list.envelope.settings, identity);
+      return this.#admitted(
+        this.routes.routeFor(event, "event"),
+        envelope,
+      )(list.child(envelope, undefined, list.scopeOwner));
+    };
+    function* sendAll(list: Work): Generator {
+      const failures = new Collector(list);
+      for (const event of events) {
+        try {
+          if (!list.aborted) yield sendOne(list, event);
+        } catch (error) {
+          for (const failure of failuresIn(error, event, NO_HANDLER)) failures.add(failure);
+        }
+      }
+      if (list.aborted) throw list.reason;
+      failures.check();
+    }
+    headers &&= { ...headers };
+    return (list) => list.run(() => runSteps(sendAll(list)));
+  }
+}
+
+/** The message that a send from this node is nested in. */
+function causeOf(from: Work | undefined): Identity | undefined {
+  return from !== undefined && (from.state & HOLDER) === 0 ? from.envelope.identity : undefined;
+}
+
+function checkOptions(options: PublishOptions, isEvent: boolean): void {
+  demandOptions("A message", options, isEvent ? PUBLISH_OPTIONS : SEND_OPTIONS);
+  const { signal, timeout, headers, parallel = false } = options;
+  const isSignal =
+    typeof (signal as Partial<AbortSignal> | null | undefined)?.addEventListener === "function";
+  demandNumber("timeout", timeout);
+  demand(signal === undefined || isSignal, "signal", "an AbortSignal", signal);
+  demand(headers === undefined || Object(headers) === headers, "headers", "an object", headers);
+  demand(typeof parallel === "boolean", "parallel", "true or false", parallel);
+}

@@ -1,0 +1,65 @@
+import { DONE, contained } from "../../common/in-turn.js";
+import { logFailure } from "../messages/errors.js";
+import { DeadLetters } from "../stages/dead-letters.js";
+import { Queues } from "../stages/queues.js";
+import { Failures } from "../work/failures.js";
+import type { Work } from "../work/work.js";
+import type { MessagingOptions } from "./options.js";
+import { Schedule } from "./schedule.js";
+import type { BusWatcher } from "./seam.js";
+
+/** What the messaging of a container shares with that of its children. */
+export class Family {
+  readonly queues: Queues;
+  readonly deadLetters: DeadLetters;
+  readonly failures: Failures;
+  readonly schedule = new Schedule();
+  readonly watchers = new Set<BusWatcher>();
+  /** Those who wait for a root to have nothing under it. */
+  readonly #waiters = new Map<Work, (() => void)[]>();
+
+  constructor(readonly options: MessagingOptions) {
+    this.queues = new Queues(options.queues ?? {});
+    this.deadLetters = new DeadLetters(options.deadLetterCapacity ?? 1000);
+    this.failures = new Failures(options.onFailure ?? logFailure, (failure) =>
+      this.notify("failed", failure),
+    );
+  }
+
+  notify<Event extends keyof BusWatcher>(
+    event: Event,
+    argument: Parameters<Required<BusWatcher>[Event]>[0],
+  ): void {
+    if (this.watchers.size === 0) return;
+    for (const watcher of this.watchers)
+      void contained(() => watcher[event]?.(argument as never), console.error);
+  }
+
+  /** Resolves once nothing is running under `root`, nothing is due, and `onFailure` has finished. */
+  async idle(root: Work, isGivenUp: () => boolean, onIdle?: () => void): Promise<void> {
+    const isCalledByOnFailure = this.failures.feedback !== undefined;
+    // A tick later, because a synchronous handler that is running now has not joined the tree.
+    for (let busy: unknown = DONE; busy;) {
+      await busy;
+      if (isGivenUp()) return;
+      this.schedule.postDue();
+      busy = root.newest ? this.#emptied(root) : !isCalledByOnFailure && this.failures.finished();
+    }
+    onIdle?.();
+  }
+
+  #emptied(root: Work): Promise<void> {
+    return new Promise((resolve) => {
+      const waiters = this.#waiters.get(root) ?? [];
+      this.#waiters.set(root, waiters);
+      waiters.push(resolve);
+      root.driver = {
+        settled: () => {
+          root.driver = undefined;
+          this.#waiters.delete(root);
+          for (const wake of waiters) wake();
+        },
+      };
+    });
+  }
+}

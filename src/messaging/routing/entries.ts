@@ -1,0 +1,90 @@
+import { GeneratedCode } from "../../common/generated-code.js";
+import { DONE } from "../../common/in-turn.js";
+import type { Step } from "../stages/handler.js";
+import { Publication } from "../stages/publication.js";
+import { Context } from "../work/context.js";
+import { Envelope, type SendSettings } from "../work/envelope.js";
+import type { Dispatch } from "../work/limits.js";
+import { OVER } from "../work/states.js";
+import { Work } from "../work/work.js";
+import type { RouteHost } from "./steps.js";
+
+/** Sends an outermost message that has no options. It never throws. */
+export type Entry = (message: object, settings: SendSettings) => Promise<unknown>;
+
+/** The most subscribers in one generated function. */
+export const COMPILE_LIMIT = 16;
+
+/** The outcome of `dispatch` as a promise. */
+export function promiseOf(dispatch: Dispatch, work: Work): Promise<unknown> {
+  try {
+    const result = dispatch(work);
+    return result === undefined ? DONE : Promise.resolve(result);
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}
+
+/** The entry that needs no generated code. */
+export function plainEntry({ root }: RouteHost, dispatch: Dispatch): Entry {
+  return (message, settings) =>
+    promiseOf(dispatch, new Work(root, new Envelope(message, settings), undefined, undefined));
+}
+
+/**
+ * Unrolls the start of an event's route, so that each subscriber has a call site of its own. It covers those that take
+ * every event, return at once and leave nothing to do; on anything else it hands over to `Publication`.
+ */
+export function compilePublish({ root, onUnhandled }: RouteHost, steps: readonly Step[]): Entry | undefined {
+  const end = steps.findIndex(({ conditional }) => conditional);
+  const plain = end < 0 ? steps : steps.slice(0, end);
+  if (plain.length === 0 || steps.length > COMPILE_LIMIT) return undefined;
+  const code = new GeneratedCode();
+  const rest = (work: Work, index: number): Publication =>
+    new Publication(work, steps, onUnhandled, index, index > 0);
+  const [carryOn, resume, recover] = [
+    (work: Work, index: number) => promiseOf(() => rest(work, index).run(), work),
+    (delivery: Work, index: number, pending?: Promise<unknown>) =>
+      promiseOf((work) => rest(work, index).resume(delivery, pending), delivery.parent!),
+    (delivery: Work, index: number, error: unknown) =>
+      promiseOf((work) => rest(work, index).recover(delivery, error), delivery.parent!),
+  ].map((it) => code.refer(it));
+  const node = code.refer(Work);
+  // No variable holds two deliveries in turn: that is what lets the engine leave unused ones unmade.
+  const calls = plain.map(
+    (step, index) =>
+      (step.handler.plan ? "" : `if(!${code.refer(step.handler)}.active)return ${carryOn!}(w,${index});`) +
+      `{const d=new ${node}(w,e,${code.refer(step.handler)},undefined);let r,waits;` +
+      `try{r=${invocation(code, step)};waits=r!==undefined&&typeof r?.then==="function"}` +
+      `catch(x){return ${recover!}(d,${index + 1},x)}` +
+      `if(waits||d.state!==0)return ${resume!}(d,${index + 1},waits?r:undefined);d.state=${OVER}}`,
+  );
+  return code.build(
+    `function(m,s){const e=new ${code.refer(Envelope)}(m,s),w=new ${node}(${code.refer(root)},e,undefined,undefined);` +
+      `${calls.join("")}if(${end < 0 ? "w.state!==0" : "true"})return ${carryOn!}(w,${plain.length});` +
+      `w.state=${OVER};return ${code.refer(DONE)}}`,
+  );
+}
+
+/** Does what `Work.run` does for a request, with a call site of its own for the handler. */
+export function compileRequest({ root }: RouteHost, step: Step): Entry | undefined {
+  const code = new GeneratedCode();
+  return code.build(
+    `function(m,s){const d=new ${code.refer(Work)}(${code.refer(root)},new ${code.refer(Envelope)}(m,s),${code.refer(step.handler)},undefined);` +
+      `let r;try{r=${invocation(code, step)};if(typeof r?.then==="function")return d.follow(r)}` +
+      `catch(x){return ${code.refer(failing)}(d,x)}` +
+      `try{return Promise.resolve(d.succeed(r))}catch(x){return Promise.reject(x)}}`,
+  );
+}
+
+function failing(work: Work, error: unknown): Promise<unknown> {
+  return promiseOf(() => work.fail(error), work);
+}
+
+function invocation(code: GeneratedCode, { handler, run, bare }: Step): string {
+  const { callback, method } = handler.rule;
+  const target = bare ? handler.target : undefined;
+  const args = `(m,new ${code.refer(Context)}(d))`;
+  if (target) return `${code.refer(target)}[${code.refer(method)}]${args}`;
+  return bare && callback ? code.refer(callback) + args : `${code.refer(run)}(d)`;
+}

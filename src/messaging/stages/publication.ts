@@ -1,0 +1,153 @@
+import { after, contained, ignore, isThenable } from "../../common/in-turn.js";
+import { Collector } from "../work/collector.js";
+import type { Driver } from "../work/parts.js";
+import { OVER, RETURNED } from "../work/states.js";
+import type { Work } from "../work/work.js";
+import type { Handler, Step } from "./handler.js";
+
+/** Takes one event to its subscribers, and ends its send. This is the one loop; generated code hands over to it. */
+export class Publication implements Driver {
+  private delivery: Work | undefined = undefined;
+  private failures: Collector | undefined = undefined;
+  /** The step whose filter has just said yes. */
+  declare private accepted?: Step;
+  /** The methods with several subscriptions that have run. */
+  declare private ran?: Set<readonly Handler[]>;
+
+  constructor(
+    private readonly work: Work,
+    private readonly steps: readonly Step[],
+    private readonly onUnhandled: (work: Work) => void,
+    /** The next step to look at. */
+    private index = 0,
+    private handled = false,
+  ) {}
+
+  /** Runs synchronously for as long as the subscribers do. */
+  run(pending = this.advance()): unknown {
+    if (pending === undefined) return this.conclude();
+    this.work.driver = this;
+    return this.work.endsWith(this.complete(pending));
+  }
+
+  /** Carries on after the step before `index` has returned, perhaps with a promise. */
+  resume(delivery: Work, pending: PromiseLike<unknown> | undefined): unknown {
+    this.delivery = delivery;
+    if (pending !== undefined) delivery.attach();
+    return this.run(pending);
+  }
+
+  /** Carries on after the step before `index` has thrown. */
+  recover(delivery: Work, error: unknown): unknown {
+    this.delivery = delivery;
+    this.fail(error);
+    return this.run();
+  }
+
+  /** Starts every subscriber without waiting for the one before. */
+  runTogether(): unknown {
+    const { work, steps } = this;
+    const order = new Map<object, number>();
+    const deliver = (step: Step, accepted: boolean): unknown =>
+      accepted && this.mayRun(step) && work.child(work.envelope, step.handler, work.scopeOwner).run(step.run);
+    const running = steps.flatMap(
+      (step, index) =>
+        contained(
+          () =>
+            !work.aborted &&
+            after(step.handler.accepts(work.envelope), (accepted) => deliver(step, accepted)),
+          (error) => order.set(this.collect(step, error), index),
+        ) ?? [],
+    );
+    const conclude = (): unknown => this.conclude((failure) => order.get(failure)!);
+    return running.length > 0 ? work.endsWith(Promise.all(running).then(conclude)) : conclude();
+  }
+
+  notStarted(): string[] {
+    const mightAccept = ({ handler }: Step): boolean => {
+      try {
+        const answer = handler.active && handler.accepts(this.work.envelope);
+        if (isThenable(answer)) answer.catch(ignore);
+        return answer !== false;
+      } catch {
+        return true;
+      }
+    };
+    // Those after an abort were given up by their caller.
+    return this.work.aborted
+      ? []
+      : this.steps
+          .slice(this.index)
+          .filter(mightAccept)
+          .map(({ handler }) => handler.label);
+  }
+
+  /** Ends the delivery in hand and starts the next ones. Returns what must be awaited before going on. */
+  private advance(): PromiseLike<unknown> | undefined {
+    const { work, steps } = this;
+    for (;;) {
+      try {
+        const ending = this.delivery?.end();
+        if (ending !== undefined) return ending;
+        if (this.index === steps.length || work.aborted) return undefined;
+        const step = steps[this.index++]!;
+        this.delivery = undefined;
+        if (step.conditional && step !== this.accepted) {
+          const answer = !(step.twins && this.ran?.has(step.twins)) && step.handler.accepts(work.envelope);
+          if (answer === false) continue;
+          if (answer !== true) return answer.then((yes) => yes && ((this.accepted = step), this.index--));
+        }
+        if (!this.mayRun(step)) continue;
+        const delivery = (this.delivery = work.child(work.envelope, step.handler, work.scopeOwner));
+        const result = step.run(delivery);
+        if (result !== undefined && isThenable(result)) return (delivery.attach(), result);
+        if (delivery.state === 0) delivery.state = OVER;
+      } catch (error) {
+        this.fail(error);
+      }
+    }
+  }
+
+  private mayRun({ handler, twins }: Step): boolean {
+    if (!handler.active || (twins !== undefined && this.ran?.has(twins))) return false;
+    if (twins !== undefined) (this.ran ??= new Set()).add(twins);
+    return (this.handled = true);
+  }
+
+  private async complete(first: PromiseLike<unknown>): Promise<void> {
+    for (let pending: typeof first | undefined = first; pending; pending = this.advance()) {
+      try {
+        await pending;
+      } catch (error) {
+        this.fail(error);
+      }
+    }
+    const outcome = this.conclude();
+    if (outcome !== undefined) await outcome;
+  }
+
+  private fail(error: unknown): void {
+    const { delivery } = this;
+    if (delivery && (delivery.state & RETURNED) === 0) delivery.noteFailure(error);
+    this.collect(this.steps[this.index - 1]!, error);
+  }
+
+  private collect({ handler }: Step, error: unknown): object {
+    const failure = { message: this.work.envelope.message, handler: handler.label, error };
+    this.handled = true;
+    (this.failures ??= new Collector(this.work)).add(failure);
+    return failure;
+  }
+
+  private conclude(order?: (failure: object) => number): unknown {
+    const { work } = this;
+    try {
+      if (work.aborted && work.envelope.settings.call !== "post") throw work.reason;
+      if (!this.handled && !work.aborted) this.onUnhandled(work);
+      this.failures?.check(order);
+    } catch (error) {
+      return work.fail(error);
+    }
+    return work.end();
+  }
+}
