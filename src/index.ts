@@ -1,4 +1,4 @@
-/* eslint-disable @typescript-eslint/triple-slash-reference -- The declarations must not depend on the user's `lib`. */
+// The declarations must not depend on the user's `lib`.
 /// <reference lib="es2018.asynciterable" preserve="true" />
 /// <reference lib="es2021.promise" preserve="true" />
 /// <reference lib="es2022.error" preserve="true" />

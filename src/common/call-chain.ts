@@ -5,7 +5,8 @@ let serial = 0;
 
 /**
  * Marks a call, so that code below it can tell that it is, across `await`s too. Engines keep that chain for stack
- * traces, so it costs nothing until it is read; async hooks would slow every promise in the process.
+ * traces, so it costs nothing until it is read; async hooks would slow every promise in the process. The chain
+ * is lost at a callback, and at a promise that two parties wait for.
  */
 export class CallMark {
   readonly name = `wirebus_mark_${++serial}_`;
@@ -14,7 +15,7 @@ export class CallMark {
 
   constructor() {
     const { name } = this;
-    // eslint-disable-next-line @typescript-eslint/return-await -- Only an await leaves a frame.
+    // Only an await leaves a frame.
     const awaiting = { [name]: async (result: PromiseLike<unknown>) => await result }[name]!;
     this.call = {
       [name]: <Argument>(work: (argument: Argument) => unknown, argument: Argument) => {

@@ -21,6 +21,8 @@ interface Deferred {
   readonly provider: (core: Core) => Provider;
 }
 
+// The values of Nest's enum, which cannot be imported here.
+// eslint-disable-next-line @typescript-eslint/no-unsafe-enum-assignment
 const SCOPES = { singleton: 0, transient: 1, request: 2 } as Record<
   "singleton" | "transient" | "request",
   NestScope

@@ -134,7 +134,11 @@ export class Lifecycle {
       stillStarting: startup.busy.map(({ label }) => label),
       endStartUp: (): Progress => {
         this.#ending ||= final;
-        const starting = [final ? this.#starting : undefined, ...this.#background, startup.settled()];
+        const starting = [
+          ...(final && this.#starting ? [this.#starting] : []),
+          ...this.#background,
+          startup.settled(),
+        ];
         return Promise.allSettled(starting).then(ignore);
       },
       takeActiveHooks: () => {
@@ -142,9 +146,9 @@ export class Lifecycle {
         return [...this.#activeHooks].reverse().filter((hooks) => this.#activeHooks.delete(hooks));
       },
       awaitChildren: () =>
-        Promise.allSettled([...registry.children].map((child) => child.root.host.lifecycle.#disposal)).then(
-          ignore,
-        ),
+        Promise.allSettled(
+          [...registry.children].flatMap((child) => child.root.host.lifecycle.#disposal ?? []),
+        ).then(ignore),
       stop: (component) => startup.stop(component),
       release: async (log: ReleaseLog): Promise<void> => {
         this.#disposal ??= Promise.resolve();

@@ -106,9 +106,7 @@ class EmitsField<Event extends object> extends OwnedField implements Emits<Event
     const entry = this.#route?.entry;
     if (entry === undefined || options !== undefined || event === undefined || event === null)
       return undefined;
-    return Object.getPrototypeOf(event) === this.#type.prototype && this.#failures.running === 0
-      ? entry
-      : undefined;
+    return event.constructor === this.#type && this.#failures.running === 0 ? entry : undefined;
   }
 
   #publish(events: object, options: PublishOptions | undefined): Promise<void> {

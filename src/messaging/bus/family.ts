@@ -39,7 +39,7 @@ export class Family {
   async idle(root: Work, isGivenUp: () => boolean, onIdle?: () => void): Promise<void> {
     const isCalledByOnFailure = this.failures.feedback !== undefined;
     // A tick later, because a synchronous handler that is running now has not joined the tree.
-    for (let busy: unknown = DONE; busy;) {
+    for (let busy: Promise<void> | false | undefined = DONE; busy;) {
       await busy;
       if (isGivenUp()) return;
       this.schedule.postDue();

@@ -1,7 +1,7 @@
 import { contained } from "../../common/in-turn.js";
 import type { WindDown } from "../../container/index.js";
 import { DrainTimeoutError, NO_HANDLER, type Unfinished } from "../messages/errors.js";
-import { abortBelow, childrenOf, unfinishedBelow } from "../work/tree.js";
+import { abortBelow, childrenOf, unfinishedBelow, withDescendants } from "../work/tree.js";
 import type { Messaging } from "./messaging.js";
 
 /** Messaging's part in the shutdown of a container and its children. Unless it is `final`, the bus stays open. */
@@ -25,11 +25,13 @@ export function windDown(messaging: Messaging, final: boolean): WindDown {
     drain: () => family.idle(root, () => hasGivenUp, close),
     giveUp() {
       hasGivenUp = true;
+      family.failures.endBurst();
       messaging.givenUp = final;
       close();
       left = unfinishedBelow(root);
       const running = childrenOf(root);
       abortBelow(running, new DrainTimeoutError(drainTimeout, left.unfinished, left.abandoned));
+      for (const { extras } of withDescendants(running)) extras?.giveUp?.();
       for (const work of running) work.detach();
     },
     async finish() {
@@ -45,6 +47,7 @@ export function windDown(messaging: Messaging, final: boolean): WindDown {
       }
       if (!final || messaging.parent) stopResuming();
       for (let reporting; (reporting = family.failures.finished());) await reporting;
+      family.failures.endBurst();
     },
     errorFor(waitedFor) {
       const tasks = [...left.abandoned, ...waitedFor];

@@ -42,27 +42,43 @@ export function compilePublish({ root, onUnhandled }: RouteHost, steps: readonly
   const code = new GeneratedCode();
   const rest = (work: Work, index: number): Publication =>
     new Publication(work, steps, onUnhandled, index, index > 0);
+  // A subscriber that is called directly has no node, and until one has, neither has the send.
+  const newSend = (message: object, settings: SendSettings): Work =>
+    new Work(root, new Envelope(message, settings), undefined, undefined);
   const [carryOn, resume, recover] = [
     (work: Work, index: number) => promiseOf(() => rest(work, index).run(), work),
-    (delivery: Work, index: number, pending?: Promise<unknown>) =>
-      promiseOf((work) => rest(work, index).resume(delivery, pending), delivery.parent!),
-    (delivery: Work, index: number, error: unknown) =>
-      promiseOf((work) => rest(work, index).recover(delivery, error), delivery.parent!),
-  ].map((it) => code.refer(it));
+    (work: Work, index: number, delivery?: Work, pending?: Promise<unknown>) =>
+      pending
+        ? rest(work, index).resume(delivery, pending)
+        : promiseOf(() => rest(work, index).resume(delivery, undefined), work),
+    (work: Work, index: number, delivery: Work | undefined, error: unknown) =>
+      promiseOf(() => rest(work, index).recover(delivery, error), work),
+  ].map((it) => code.refer(it)) as [string, string, string];
   const node = code.refer(Work);
+  const hasNodes = plain.some(({ direct }) => !direct);
+  const send = hasNodes ? "w" : `${code.refer(newSend)}(m,s)`;
   // No variable holds two deliveries in turn: that is what lets the engine leave unused ones unmade.
-  const calls = plain.map(
-    (step, index) =>
-      (step.handler.plan ? "" : `if(!${code.refer(step.handler)}.active)return ${carryOn!}(w,${index});`) +
-      `{const d=new ${node}(w,e,${code.refer(step.handler)},undefined);let r,waits;` +
-      `try{r=${invocation(code, step)};waits=r!==undefined&&typeof r?.then==="function"}` +
-      `catch(x){return ${recover!}(d,${index + 1},x)}` +
-      `if(waits||d.state!==0)return ${resume!}(d,${index + 1},waits?r:undefined);d.state=${OVER}}`,
-  );
+  const calls = plain.map((step, index) => {
+    const { direct, handler } = step;
+    const target = direct?.target && `${code.refer(direct.target)}[${code.refer(direct.method)}]`;
+    const changed = !handler.plan
+      ? `!${code.refer(handler)}.active`
+      : target && `${target}!==${code.refer(direct.call)}`;
+    const handOver = `(${send},${index + 1},${direct ? "undefined" : "d"},`;
+    return (
+      (changed ? `if(${changed})return ${carryOn}(${send},${index});` : "") +
+      `{${direct ? "" : `const d=new ${node}(w,e,${code.refer(handler)},undefined);`}let r,waits;` +
+      `try{r=${direct ? `${target ?? code.refer(direct.call)}(m)` : invocation(code, step)};` +
+      `waits=r!==undefined&&typeof r?.then==="function"}catch(x){return ${recover}${handOver}x)}` +
+      `if(waits${direct ? "" : "||d.state!==0"})return ${resume}${handOver}waits?r:undefined);` +
+      `${direct ? "" : `d.state=${OVER}`}}`
+    );
+  });
+  const opening = `const e=new ${code.refer(Envelope)}(m,s),w=new ${node}(${code.refer(root)},e,undefined,undefined);`;
+  const more = `return ${carryOn}(${send},${plain.length});`;
+  const closing = end >= 0 ? more : hasNodes ? `if(w.state!==0)${more}w.state=${OVER};` : "";
   return code.build(
-    `function(m,s){const e=new ${code.refer(Envelope)}(m,s),w=new ${node}(${code.refer(root)},e,undefined,undefined);` +
-      `${calls.join("")}if(${end < 0 ? "w.state!==0" : "true"})return ${carryOn!}(w,${plain.length});` +
-      `w.state=${OVER};return ${code.refer(DONE)}}`,
+    `function(m,s){${hasNodes ? opening : ""}${calls.join("")}${closing}return ${code.refer(DONE)}}`,
   );
 }
 

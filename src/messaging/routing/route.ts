@@ -80,7 +80,15 @@ export class Route {
     const compile = host.container.compile && recipients.length <= COMPILE_LIMIT;
     const twins = kind === "event" ? twinsAmong(recipients) : undefined;
     const steps = recipients.map((handler) =>
-      stepFor(host, kind, handler, handler.runner(settled, compile), middleware, twins?.get(handler)),
+      stepFor(
+        host,
+        kind,
+        handler,
+        handler.runner(settled, compile),
+        middleware,
+        twins?.get(handler),
+        settled,
+      ),
     );
     const publishing: Dispatch = (work) => {
       const publication = new Publication(work, steps, host.onUnhandled);

@@ -35,6 +35,7 @@ export function stepFor(
   core: Run,
   middleware: readonly Handler[],
   twins?: readonly Handler[],
+  settled = false,
 ): Step {
   const { retry, timeout, filters, from } = handler.rule;
   const queue = handler.queue === undefined ? undefined : host.queues.get(handler.queue);
@@ -63,6 +64,7 @@ export function stepFor(
     conditional: !!(filters ?? from ?? twins),
     twins,
     bare: run === core,
+    direct: settled && run === core ? handler.direct : undefined,
   };
   return step;
 }

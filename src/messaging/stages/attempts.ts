@@ -34,7 +34,12 @@ export function pauseInline(work: Work, delay: number, attempt: number): unknown
   return attempt < FREE_ATTEMPTS ? undefined : overdueTurn();
 }
 
-function* attempts(work: Work, step: Step, pause: Pause, first: number): Generator {
+function* attempts(
+  work: Work,
+  step: Step,
+  pause: Pause,
+  first: number,
+): Generator<unknown, unknown, unknown> {
   for (let number = first; ; number++) {
     try {
       return yield attempt(work, step, number, undefined);

@@ -1,6 +1,7 @@
 import { GeneratedCode } from "../../common/generated-code.js";
 import { isThenable, runSteps } from "../../common/in-turn.js";
 import { didYouMean, nameOf } from "../../common/names.js";
+import { takesOneArgument } from "../../common/parameters.js";
 import {
   type Component,
   type Container,
@@ -95,7 +96,7 @@ export class Handler implements Recipient, ScopeUser {
    */
   runner(settled: boolean, compile: boolean): Run {
     const { plan, target } = this;
-    const { callback, method } = this.rule;
+    const { callback } = this.rule;
     const general: Run = (work) => this.invoke(work, work.envelope.message, new Context(work));
     if (callback)
       return (work) => (this.active ? callback(work.envelope.message, new Context(work)) : undefined);
@@ -105,6 +106,14 @@ export class Handler implements Recipient, ScopeUser {
     const callOn = this.#caller(compile);
     if (target) return (work) => (this.successor === undefined ? callOn(target, work) : general(work));
     return (work) => (this.successor === undefined ? runLeased(work, this, callOn) : general(work));
+  }
+
+  /** How to call it with no node and no context, if it needs nothing made and has no parameter for a context. */
+  get direct(): Direct | undefined {
+    const { callback, method } = this.rule;
+    const target = this.target;
+    const call = callback ?? target?.[method!];
+    return takesOneArgument(call) ? { target, method: method!, call: call! } : undefined;
   }
 
   /** Calls the method of an instance; when compiled, from a call site of its own. */
@@ -181,4 +190,13 @@ export interface Step {
   readonly twins: readonly Handler[] | undefined;
   /** Whether `run` does nothing but call the handler. */
   readonly bare: boolean;
+  /** Set when even its node can be left out. */
+  readonly direct: Direct | undefined;
+}
+
+/** A function, or a singleton's method, that takes only the message. It holds while `target` still has that method. */
+export interface Direct {
+  readonly target: Methods | undefined;
+  readonly method: string | symbol;
+  readonly call: (message: object) => unknown;
 }

@@ -77,7 +77,8 @@ function startRound(round: Work, inner: Dispatch, signal: AbortSignal | undefine
       return round.fail(error);
     }
   }
-  return signal === undefined ? inner(round) : limited(round, inner, signal);
+  if (signal !== undefined) return limited(round, inner, signal);
+  return round.aborted ? round.fail(round.reason) : inner(round);
 }
 
 function rejection(work: Work, round: Work, error: unknown): Rejection {

@@ -49,10 +49,7 @@ export function afterCheck<Found>(
 export function wrapped(wrappers: readonly Handler[], inner: Dispatch): Dispatch {
   return wrappers.reduceRight<Dispatch>((rest, { rule }) => {
     const wrap = rule.callback as SendWrapper;
-    const body = around(
-      (work, next) => wrap(new OutgoingView(work), next),
-      (round) => (round.aborted ? round.fail(round.reason) : rest(round)),
-    );
+    const body = around((work, next) => wrap(new OutgoingView(work), next), rest);
     return (work) => work.run(body);
   }, inner);
 }

@@ -1,9 +1,9 @@
 import { after, contained, ignore, isThenable } from "../../common/in-turn.js";
 import { Collector } from "../work/collector.js";
 import type { Driver } from "../work/parts.js";
-import { OVER, RETURNED } from "../work/states.js";
+import { ABORTABLE, ABORTED, ATTACHED, RETURNED } from "../work/states.js";
 import type { Work } from "../work/work.js";
-import type { Handler, Step } from "./handler.js";
+import type { Direct, Handler, Step } from "./handler.js";
 
 /** Takes one event to its subscribers, and ends its send. This is the one loop; generated code hands over to it. */
 export class Publication implements Driver {
@@ -31,14 +31,13 @@ export class Publication implements Driver {
   }
 
   /** Carries on after the step before `index` has returned, perhaps with a promise. */
-  resume(delivery: Work, pending: PromiseLike<unknown> | undefined): unknown {
+  resume(delivery: Work | undefined, pending: PromiseLike<unknown> | undefined): unknown {
     this.delivery = delivery;
-    if (pending !== undefined) delivery.attach();
     return this.run(pending);
   }
 
   /** Carries on after the step before `index` has thrown. */
-  recover(delivery: Work, error: unknown): unknown {
+  recover(delivery: Work | undefined, error: unknown): unknown {
     this.delivery = delivery;
     this.fail(error);
     return this.run();
@@ -63,7 +62,7 @@ export class Publication implements Driver {
     return running.length > 0 ? work.endsWith(Promise.all(running).then(conclude)) : conclude();
   }
 
-  notStarted(): string[] {
+  outOfSight(): string[] {
     const mightAccept = ({ handler }: Step): boolean => {
       try {
         const answer = handler.active && handler.accepts(this.work.envelope);
@@ -73,13 +72,11 @@ export class Publication implements Driver {
         return true;
       }
     };
+    const inHand =
+      ((this.delivery?.state ?? 0) & ATTACHED) === 0 ? this.steps.slice(this.index - 1, this.index) : [];
     // Those after an abort were given up by their caller.
-    return this.work.aborted
-      ? []
-      : this.steps
-          .slice(this.index)
-          .filter(mightAccept)
-          .map(({ handler }) => handler.label);
+    const later = this.work.aborted ? [] : this.steps.slice(this.index).filter(mightAccept);
+    return [...inHand, ...later].map(({ handler }) => handler.label);
   }
 
   /** Ends the delivery in hand and starts the next ones. Returns what must be awaited before going on. */
@@ -89,7 +86,8 @@ export class Publication implements Driver {
       try {
         const ending = this.delivery?.end();
         if (ending !== undefined) return ending;
-        if (this.index === steps.length || work.aborted) return undefined;
+        if (this.index === steps.length || ((work.state & (ABORTABLE | ABORTED)) !== 0 && work.aborted))
+          return undefined;
         const step = steps[this.index++]!;
         this.delivery = undefined;
         if (step.conditional && step !== this.accepted) {
@@ -98,10 +96,12 @@ export class Publication implements Driver {
           if (answer !== true) return answer.then((yes) => yes && ((this.accepted = step), this.index--));
         }
         if (!this.mayRun(step)) continue;
-        const delivery = (this.delivery = work.child(work.envelope, step.handler, work.scopeOwner));
-        const result = step.run(delivery);
-        if (result !== undefined && isThenable(result)) return (delivery.attach(), result);
-        if (delivery.state === 0) delivery.state = OVER;
+        const { direct, handler } = step;
+        const result =
+          direct !== undefined && handler.successor === undefined && stillHolds(direct)
+            ? direct.call.call(direct.target, work.envelope.message)
+            : step.run((this.delivery = work.child(work.envelope, handler, work.scopeOwner)));
+        if (result !== undefined && (result instanceof Promise || isThenable(result))) return result;
       } catch (error) {
         this.fail(error);
       }
@@ -123,7 +123,7 @@ export class Publication implements Driver {
       }
     }
     const outcome = this.conclude();
-    if (outcome !== undefined) await outcome;
+    if (outcome !== undefined) await (outcome as Promise<void>);
   }
 
   private fail(error: unknown): void {
@@ -141,6 +141,8 @@ export class Publication implements Driver {
 
   private conclude(order?: (failure: object) => number): unknown {
     const { work } = this;
+    work.driver = undefined;
+    if (this.handled && this.failures === undefined && (work.state & ABORTED) === 0) return work.end();
     try {
       if (work.aborted && work.envelope.settings.call !== "post") throw work.reason;
       if (!this.handled && !work.aborted) this.onUnhandled(work);
@@ -150,4 +152,9 @@ export class Publication implements Driver {
     }
     return work.end();
   }
+}
+
+function stillHolds({ target, method, call }: Direct): boolean {
+  // A name in the source is looked up faster than one in a variable.
+  return target === undefined || (method === "handle" ? target.handle : target[method]) === call;
 }

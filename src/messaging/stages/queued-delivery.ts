@@ -88,7 +88,7 @@ export class QueuedDelivery implements Ticket, Driver {
 
   start(): void {
     if (this.resume) this.resume();
-    else this.context.runInAsyncScope(this.begin, this);
+    else this.context.runInAsyncScope(() => this.begin(), undefined);
   }
 
   aborted(): void {
@@ -128,7 +128,7 @@ export class QueuedDelivery implements Ticket, Driver {
     this.attempt++;
   }
 
-  private begin(this: QueuedDelivery): void {
+  private begin(): void {
     const { lane } = this;
     this.attempt = 1;
     try {

@@ -22,20 +22,26 @@ export function streaming(run: Run, isHandler: boolean): Run {
       (typeof items === "object" && Symbol.iterator in Object(items));
     if (!isIterable)
       return demand(!isHandler, `What ${work.recipient!.label} returns`, "an async iterable", items);
-    const sink = inherited(work, "sink")!;
-    const isOver = (): boolean => {
-      if (work.aborted && !sink.left) throw work.reason;
-      return sink.left;
-    };
-    let wake = ignore;
-    work.onAbort(() => wake());
-    if (isOver()) return;
-    for await (const item of items as AsyncIterable<unknown>) {
-      if (isOver()) return;
-      await new Promise<void>((resolve) => void sink.put(item).then((wake = resolve)));
-      if (isOver()) return;
-    }
+    // A generator's code runs as it is read, so the reading must be under the delivery's mark too.
+    const mark = work.extras?.mark;
+    await (mark ? mark.call(() => pump(work, items), undefined) : pump(work, items));
   };
+}
+
+async function pump(work: Work, items: unknown): Promise<void> {
+  const sink = inherited(work, "sink")!;
+  const isOver = (): boolean => {
+    if (work.aborted && !sink.left) throw work.reason;
+    return sink.left;
+  };
+  let wake = ignore;
+  work.onAbort(() => wake());
+  if (isOver()) return;
+  for await (const item of items as AsyncIterable<unknown>) {
+    if (isOver()) return;
+    await new Promise<void>((resolve) => void sink.put(item).then((wake = resolve)));
+    if (isOver()) return;
+  }
 }
 
 /** Lets a middleware read the items of its round with `for await (... of next())`, which keeps them from the reader. */
@@ -47,7 +53,7 @@ export const readableRound: Answer = (outcome, round) =>
 /** Passes items from a handler to their reader one at a time, and only when the reader asks. */
 export class StreamReader implements AsyncIterableIterator<unknown> {
   #work: Work | undefined;
-  #finished: Promise<void> | undefined;
+  #isStarted = false;
   /** Set once the stream is over; it holds a failure until the reader has been told. */
   #outcome: { failure?: Thrown | undefined } | undefined;
   readonly #reads: ((result: IteratorResult<unknown> | Promise<never>) => void)[] = [];
@@ -76,8 +82,10 @@ export class StreamReader implements AsyncIterableIterator<unknown> {
     return new Promise((resolve) => {
       this.#reads.push(resolve);
       const finish = (failure?: Thrown): void => ((this.#outcome ??= { failure }), this.#match());
-      if (!this.#outcome)
-        this.#finished ??= promised(() => this.start(this)).then(
+      const isFirst = !this.#isStarted && !this.#outcome;
+      this.#isStarted = true;
+      if (isFirst)
+        promised(() => this.start(this)).then(
           () => finish(),
           (error: unknown) => finish({ error }),
         );

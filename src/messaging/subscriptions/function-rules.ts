@@ -8,7 +8,7 @@ import type { MessageContext } from "../messages/bus.js";
 import type { SendWrapper } from "../messages/outgoing.js";
 import { ValidationError, type ValidationIssue } from "../messages/errors.js";
 import { type Rule, demandMessageClass, withRule } from "./rule.js";
-import type { Next, ReplyOf, ResultFor } from "./subscription-types.js";
+import type { NextFor, ResultFor } from "./subscription-types.js";
 
 /** What a validator function returns: its faults, or nothing or `true` for a good message. */
 export type Faults = boolean | string | SchemaIssue | readonly (string | SchemaIssue)[] | null | undefined;
@@ -25,7 +25,7 @@ export interface WrapOptions {
  */
 export function middleware<Message extends object>(
   type: Class<Message>,
-  wrap: (message: Message, next: Next<ReplyOf<Message>>, context: MessageContext) => ResultFor<Message>,
+  wrap: (message: Message, next: NextFor<Message>, context: MessageContext) => ResultFor<Message>,
   options: WrapOptions = {},
 ): AnyRegistration {
   return functionRule("middleware", "middleware", type, wrap, options);

@@ -8,9 +8,9 @@ import type { RetryOptions } from "./retry-options.js";
 export type Next<Reply = unknown> = (options?: { readonly signal?: AbortSignal }) => Promise<Reply>;
 
 /** The `next` of a middleware of `Message`. For a stream, `for await (const item of next())` takes the items. */
-export type NextFor<Message> = [Message] extends [StreamOf<infer Item>]
-  ? (...options: Parameters<Next>) => Promise<unknown> & AsyncIterable<Item>
-  : Next<ReplyOf<Message>>;
+export type NextFor<Message> = (
+  ...options: Parameters<Next>
+) => Promise<ReplyOf<Message>> & (Message extends StreamOf<infer Item> ? AsyncIterable<Item> : unknown);
 
 /** The reply of a request class; `unknown` for any other message. */
 export type ReplyOf<Message> = Message extends RequestFor<infer Reply> ? Reply : unknown;
@@ -84,7 +84,7 @@ export type StreamSubscription<T, Request> = HandlerOptions<
 /** What `wraps` returns. Close it with `withMethod`. */
 export interface MiddlewareSubscription<T, Message> extends OpenSubscription<
   T,
-  [Message, Next<ReplyOf<Message>>, MessageContext],
+  [Message, NextFor<Message>, MessageContext],
   ResultFor<Message>
 > {
   /** Lower is further out. The default is 0. */

@@ -30,8 +30,8 @@ export interface Driver {
   /** Takes the outcome in a caller's place. */
   ended?(failure: Thrown | undefined): void;
   settled?(): void;
-  /** The labels of the handlers that have yet to start. */
-  notStarted?(): string[];
+  /** The labels of the handlers that it has yet to finish, and that have no node in the tree. */
+  outOfSight?(): string[];
 }
 
 /** Takes the items of a stream. */
@@ -52,6 +52,8 @@ export class Extras {
   onAbort: Set<(reason: unknown) => void> | undefined = undefined;
   onEnd: (() => void) | undefined = undefined;
   onChildChanged: (() => void) | undefined = undefined;
+  /** Set while it waits for its children: ends that wait as its time running out would. */
+  giveUp: (() => void) | undefined = undefined;
   /** Set on the node of a caller's scope. */
   scope: Scope | undefined = undefined;
   /** The number of an attempt. */

@@ -57,7 +57,7 @@ export function unfinishedBelow(work: Work): { unfinished: Unfinished[]; abandon
     const { message } = node.envelope;
     const isRunning = (state & ENDED) === 0;
     isListed &&= (state & ROUND) !== 0;
-    if (isRunning && !isListed && (recipient || !newest)) {
+    if (isRunning && !isListed && (recipient || !(newest ?? driver))) {
       const handler = recipient?.label ?? NO_HANDLER;
       const hasOutcome = (state & ROUND) !== 0 && (node.parent!.state & ENDED) !== 0;
       if (hasOutcome) abandoned.add(`${handler}, still at work on ${typeName(message)}`);
@@ -65,7 +65,7 @@ export function unfinishedBelow(work: Work): { unfinished: Unfinished[]; abandon
       isListed = true;
     }
     for (const child of childrenOf(node)) visit(child, isListed);
-    if (isRunning) for (const handler of driver?.notStarted?.() ?? []) unfinished.push({ message, handler });
+    if (isRunning) for (const handler of driver?.outOfSight?.() ?? []) unfinished.push({ message, handler });
   };
   for (const child of childrenOf(work)) visit(child, (work.state & ENDED) === 0);
   return { unfinished, abandoned: [...abandoned] };

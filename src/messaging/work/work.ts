@@ -12,6 +12,7 @@ import {
   ENDED,
   FAILED,
   HOLDER,
+  OVER,
   RETURNED,
   ROUND,
   SCOPE_CLOSED,
@@ -194,8 +195,16 @@ export class Work {
   /** Its body has returned: releases what was made for it. Throws or rejects if that fails. A second call does nothing. */
   end(): Progress {
     const { state } = this;
-    if ((state & RETURNED) !== 0) return undefined;
-    this.state = state | RETURNED;
+    if ((state & (USED | RETURNED)) !== 0 || this.newest !== undefined || this.driver !== undefined)
+      return this.endInSteps();
+    this.state = state | OVER;
+    if ((state & ATTACHED) !== 0) this.detach();
+    return undefined;
+  }
+
+  private endInSteps(): Progress {
+    if ((this.state & RETURNED) !== 0) return undefined;
+    this.state |= RETURNED;
     if (this.newest === undefined) return this.release();
     for (const child of childrenOf(this)) {
       if ((child.state & (ROUND | ENDED | ABANDONED)) !== ROUND) continue;
@@ -211,14 +220,15 @@ export class Work {
   drain(isOver: () => boolean): Promise<void> {
     const { drainTimeout } = this.envelope.settings.host;
     return new Promise((resolve, reject) => {
-      const stop = (): void => ((this.more.onChildChanged = undefined), stopTimer());
-      const stopTimer = startTimer(drainTimeout, () => {
+      const stop = (): void => ((this.more.onChildChanged = this.more.giveUp = undefined), stopTimer());
+      const giveUp = (this.more.giveUp = (): void => {
         const { unfinished, abandoned } = unfinishedBelow(this);
         const error = new DrainTimeoutError(drainTimeout, unfinished, abandoned);
         stop();
         abortBelow(childrenOf(this), error);
         reject(error);
       });
+      const stopTimer = startTimer(drainTimeout, giveUp);
       this.more.onChildChanged = () => isOver() && (stop(), resolve());
     });
   }
@@ -227,7 +237,7 @@ export class Work {
   attach(): void {
     const { parent } = this;
     if ((this.state & ATTACHED) !== 0 || parent === undefined) return;
-    parent.attach();
+    if ((parent.state & ATTACHED) === 0 && parent.parent !== undefined) parent.attach();
     this.state |= ATTACHED | (parent.state & ABORTED);
     const { newest } = parent;
     if (newest !== undefined) (this.previous = newest).next = this;
@@ -242,7 +252,8 @@ export class Work {
     if (next !== undefined) next.previous = previous;
     else parent!.newest = previous;
     this.previous = this.next = undefined;
-    parent!.childChanged();
+    // Most often the parent is a container's root, for which nobody is waiting.
+    if (parent!.parent !== undefined || parent!.driver !== undefined) parent!.childChanged();
   }
 
   private outcomeAfter<T>(ending: Promise<T>): Promise<T> {
@@ -325,7 +336,7 @@ export class Work {
 
   /** Releases a scope that abandoned work kept. That is work of its own, which `idle()` waits for. */
   private releaseLate(lease: Lease): void {
-    const release = this.child(this.envelope, this.recipient, undefined, ROUND | ABANDONED);
+    const release = this.child(this.envelope, this.recipient, undefined, ROUND | ABANDONED | USED);
     release.attach();
     release.lease = lease;
     void contained(() => release.end(), ignore);
