@@ -2,10 +2,15 @@ import js from "@eslint/js";
 import { createNodeResolver, importX } from "eslint-plugin-import-x";
 import { defineConfig } from "eslint/config";
 import typescript from "typescript-eslint";
+import { shape } from "./build/import-rules.js";
 
 const restricted = (files, ...patterns) => ({
   files,
   rules: { "no-restricted-imports": ["error", { patterns }] },
+});
+const stacked = (area, ...folders) => ({
+  files: [`src/${area}/**`],
+  rules: { "shape/layers": ["error", ...folders.map((it) => `${area}/${it}`)] },
 });
 const notInBrowsers = { regex: "^(node:|rxjs)", message: "The root entry runs in a browser." };
 
@@ -40,6 +45,9 @@ export default defineConfig(
       "@typescript-eslint/prefer-promise-reject-errors": "off",
     },
   },
+  { files: ["src/**"], plugins: { shape } },
+  { files: ["src/**"], ignores: ["src/container/**"], rules: { "shape/small-cycles": ["error", 4] } },
+  stacked("messaging", "messages", "subscriptions", "work", "stages", "routing", "bus"),
   restricted(["src/common/**"], notInBrowsers, { regex: "^\\.\\./", message: "common/ depends on nothing." }),
   restricted(["src/container/**"], notInBrowsers, {
     regex: "/messaging/",
