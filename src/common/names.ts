@@ -56,3 +56,17 @@ function editDistance(from: string, to: string): number {
   }
   return row[to.length]!;
 }
+
+/** Whether `value` is an object or a function. */
+export function isObject(value: unknown): value is object {
+  return typeof value === "object" ? value !== null : typeof value === "function";
+}
+
+/** A member that may be absent. A strict proxy throws for what it lacks, and a getter may throw too. */
+export function memberOf(holder: unknown, key: PropertyKey): unknown {
+  try {
+    return (holder as Record<PropertyKey, unknown> | undefined)?.[key];
+  } catch {
+    return undefined;
+  }
+}

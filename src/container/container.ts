@@ -1,30 +1,26 @@
 import { demand, demandFunction, demandOptions } from "../common/arguments.js";
 import { THIS_COPY, refuseOtherCopy } from "../common/copies.js";
+import { allowAwaitUsing } from "../common/disposal.js";
 import { UsageError } from "../common/errors.js";
 import { isThenable } from "../common/in-turn.js";
 import { append } from "../common/lists.js";
-import { activate } from "./activation/lifestyles.js";
-import { Lifetime } from "./activation/lifetime.js";
+import { keepOpaque } from "../common/opaque.js";
+import { injected } from "./activation/given-objects.js";
 import { CheckedPlan } from "./activation/plan.js";
-import { ScopeLifetime } from "./activation/scope-lifetime.js";
-import { allowAwaitUsing } from "../common/disposal.js";
+import { ScopeLifetime } from "./activation/scope.js";
 import { describe } from "./describe.js";
-import type { Problem } from "./errors.js";
-import type {
-  Component,
-  Contributor,
-  ConventionResolver,
-  Description,
-  Facility,
-  Installer,
-  Lease,
-  Plan,
-} from "./extension.js";
-import { adoptInstance, adoptSupplied, injected } from "./given-objects.js";
+import type { Description } from "./description.js";
+import type { Problem } from "./errors/errors.js";
+import type { Facility, FacilityHooks, Installer } from "./facility.js";
 import { ComponentRecord } from "./graph/component-record.js";
 import { type Chooser, type ContainerEvents, Registry } from "./graph/registry.js";
+import { makeWayFor } from "./graph/replace.js";
 import { Lifecycle, type StartMode } from "./lifecycle/lifecycle.js";
-import { Startup } from "./lifecycle/startup.js";
+import { ContainerRuntime } from "./lifecycle/runtime.js";
+import type { Lease, Plan } from "./lifetime/lease.js";
+import { Lifetime } from "./lifetime/lifetime.js";
+import type { AnyRegistration } from "./registration/any-registration.js";
+import type { Component, Contributor, ConventionResolver } from "./registration/component.js";
 import type { Definition } from "./registration/definition.js";
 import {
   type DependenciesFor,
@@ -33,9 +29,15 @@ import {
   demandDependency,
 } from "./registration/dependency.js";
 import { type Key, demandKey } from "./registration/keys.js";
-import { type AnyRegistration, type Registration, definitionOf } from "./registration/registration.js";
-import { makeWayFor } from "./replace.js";
-import type { Resolver, Scope } from "./scope.js";
+import { definitionOf } from "./registration/registration.js";
+import type { Resolver, Scope } from "./registration/scope.js";
+
+declare module "./registration/owner.js" {
+  interface Owner {
+    /** The container that it was resolved from. */
+    readonly container: Container;
+  }
+}
 
 /** What `new Container(...)` takes. */
 export interface ContainerOptions {
@@ -55,8 +57,8 @@ const EVENTS = ["registered", "created", "released", "changed"];
  */
 export class Container implements Resolver, AsyncDisposable {
   /** @internal */ readonly registry: Registry;
-  /** @internal */ readonly startup: Startup;
-  /** @internal */ readonly lifecycle: Lifecycle;
+  readonly #lifecycle: Lifecycle<FacilityHooks>;
+  readonly #runtime: ContainerRuntime;
   readonly #root: ScopeLifetime;
   readonly #plans = new WeakMap<object, CheckedPlan>();
 
@@ -75,10 +77,12 @@ export class Container implements Resolver, AsyncDisposable {
     );
     allowAwaitUsing(Container);
     allowAwaitUsing(ScopeLifetime);
-    this.registry = new Registry(parent?.registry, compile, activate);
-    this.#root = this.registry.root = new ScopeLifetime(this, undefined, "apart", []);
-    this.startup = new Startup(this.registry);
-    this.lifecycle = new Lifecycle(this.registry, this.startup, startMode);
+    keepOpaque(Container, "Container");
+    keepOpaque(ScopeLifetime, "Scope");
+    this.registry = new Registry(parent?.registry, compile);
+    this.#root = new ScopeLifetime(this, undefined, "apart", []);
+    this.#lifecycle = new Lifecycle(this.registry, this.#root, startMode, parent && parent.#lifecycle);
+    this.#runtime = this.registry.runtime = new ContainerRuntime(this.registry, this.#root, this.#lifecycle);
   }
 
   /** @internal */
@@ -93,7 +97,7 @@ export class Container implements Resolver, AsyncDisposable {
 
   /** Whether startables are being started at this moment. */
   get starting(): boolean {
-    return this.startup.isRunning;
+    return this.#lifecycle.startup.isRunning;
   }
 
   /** Every registered component, a parent's included, in registration order. */
@@ -120,14 +124,27 @@ export class Container implements Resolver, AsyncDisposable {
 
   /** Adds components. Their order matters only among those of one service, and for start-up. */
   register(...registrations: readonly AnyRegistration[]): this {
-    return this.#add(registrations.map(definitionOf));
+    this.#add(registrations.map(definitionOf));
+    return this;
   }
 
-  /** Swaps the components of a registration's services for it. Objects that exist keep what they were given. */
+  /**
+   * Swaps the components of a registration's services for it. Unless it has subscriptions of its own, it takes theirs
+   * over. Objects that exist keep what they were given.
+   */
   replace(registration: AnyRegistration): this {
-    this.#demandOpen();
+    this.#root.demandOpen();
     const [definition, replaced] = makeWayFor(definitionOf(registration), this.registry);
-    return this.#add([definition], replaced);
+    const [added] = this.#add([definition], replaced);
+    if (
+      definition.name !== undefined &&
+      replaced.length === 0 &&
+      this.registry.all(definition.services[0]).length > 1
+    ) {
+      const message = `replace() found nothing named "${definition.name}", so ${added!.label} was only added.`;
+      added!.warn("IGNORED_OPTION", message, "Give it the name of the component to replace, or none.");
+    }
+    return this;
   }
 
   /** Calls each installer with this container. */
@@ -167,7 +184,7 @@ export class Container implements Resolver, AsyncDisposable {
   addContributor(contributor: Contributor): this {
     demandFunction("A contributor", contributor);
     this.registry.addContributor(contributor);
-    this.lifecycle.startArrivals(this.registry.catalogue.components);
+    this.#lifecycle.startArrivals(this.registry.components.filter((it) => this.registry.includes(it)));
     return this;
   }
 
@@ -216,39 +233,38 @@ export class Container implements Resolver, AsyncDisposable {
 
   /** Begins a scope, giving it the values of services that were declared with `supplied(...)`. */
   createScope(...instances: readonly AnyRegistration[]): Scope {
-    this.#demandOpen();
-    const scope = new ScopeLifetime(this, this.#root, "first", instances as Registration[]);
-    adoptSupplied(scope, this.registry);
-    return scope;
+    return this.#root.createScope(...instances);
   }
 
   /** Makes a container that sees, and may shadow, this one's components. It is disposed with this one. */
   createChild(options: ContainerOptions = {}): Container {
-    this.#demandOpen();
-    const child = new Container({ compile: this.compile, startMode: this.lifecycle.mode, ...options }, this);
-    for (const [key, hooks] of this.lifecycle.hooks)
+    this.#root.demandOpen();
+    const child = new Container({ compile: this.compile, startMode: this.#lifecycle.mode, ...options }, this);
+    for (const [key, hooks] of this.#lifecycle.hooks)
       if (hooks.forChild) child.#installFacility(hooks.forChild(), key);
     return child;
   }
 
   /** Lists everything that is wrong with the wiring. Nothing is made. */
   validate(): Problem[] {
-    return this.lifecycle.validate();
+    return this.#lifecycle.validate();
   }
 
   /** Plain data about the wiring and the live objects. Nothing is made. */
   describe(): Description {
-    return describe(this);
+    const description = describe(this.registry, this.#lifecycle);
+    for (const hooks of this.#lifecycle.hooks.values()) hooks.describe?.(description);
+    return description;
   }
 
   /** Checks all the wiring, then makes the async singletons and starts the startables. */
   start(): Promise<void> {
-    return this.lifecycle.start();
+    return this.#lifecycle.start();
   }
 
   /** Stops the startables, waits for deliveries, and releases everything. Failures are reported together. */
   dispose(): Promise<void> {
-    return this.lifecycle.dispose();
+    return this.#lifecycle.dispose();
   }
 
   /** The same as `dispose`, for `await using`. */
@@ -263,7 +279,7 @@ export class Container implements Resolver, AsyncDisposable {
 
   /** For facilities: opens a lease with a new scope of its own. The container does not track it: close it. */
   lease(tag: unknown, supplied: readonly AnyRegistration[]): Lease {
-    return new ScopeLifetime(this, this.#root, "apart", supplied as Registration[], tag) as Lease;
+    return new ScopeLifetime(this, this.#root, "apart", supplied, tag) as Lease;
   }
 
   /** For facilities: opens a lease that shares the scoped instances of `scope`. Close it. */
@@ -281,23 +297,22 @@ export class Container implements Resolver, AsyncDisposable {
     return plan as CheckedPlan<T>;
   }
 
-  #add(definitions: readonly Definition[], replaced: readonly ComponentRecord[] = []): this {
-    this.#demandOpen();
-    const added = definitions.map((definition) => {
-      const component = this.registry.add(definition);
-      for (const old of replaced) old.replacement = component;
-      this.registry.events.emit("registered", component);
-      return component;
-    });
-    for (const component of added) if (component.definition.kind === "instance") adoptInstance(component);
-    this.lifecycle.startArrivals(added);
-    return this;
+  #add(definitions: readonly Definition[], replaced: readonly ComponentRecord[] = []): ComponentRecord[] {
+    this.#root.demandOpen();
+    const added: ComponentRecord[] = [];
+    try {
+      for (const definition of definitions) added.push(this.registry.add(definition, replaced));
+    } finally {
+      // Those before a duplicate are registered all the same.
+      this.#runtime.takeIn(added);
+    }
+    return added;
   }
 
   #installFacility(facility: Facility, key: unknown): void {
-    this.#demandOpen();
+    this.#root.demandOpen();
     const hooks = facility.install(this);
-    if (hooks) this.lifecycle.hooks.set(key, hooks);
+    if (hooks) this.#lifecycle.hooks.set(key, hooks);
   }
 
   #addChooser(choosers: Map<Key, Chooser[]>, service: Key, chooser: Chooser): this {
@@ -309,11 +324,7 @@ export class Container implements Resolver, AsyncDisposable {
 
   #changed(): this {
     this.registry.changed();
-    this.lifecycle.startArrivals([]);
+    this.#lifecycle.startArrivals([]);
     return this;
-  }
-
-  #demandOpen(): void {
-    if (this.#root.ended) throw this.#root.endedError();
   }
 }

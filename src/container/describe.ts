@@ -1,17 +1,21 @@
 import { remembered } from "../common/lists.js";
-import { Lifetime } from "./activation/lifetime.js";
-import type { Entry } from "./activation/tracked.js";
-import type { Container } from "./container.js";
-import type { Problem } from "./errors.js";
-import type { ComponentDescription, Description } from "./extension.js";
-import type { ComponentRecord } from "./graph/component-record.js";
+import { runtimeOf } from "./activation/maker.js";
+import type { ComponentDescription, Description } from "./description.js";
+import type { Problem } from "./errors/errors.js";
 import { type Node, isEager, nodeOf } from "./graph/node.js";
+import type { Registry } from "./graph/registry.js";
 import { dependenciesFirst } from "./graph/walks.js";
+import { warningsOf } from "./graph/warnings.js";
+import type { Lifecycle } from "./lifecycle/lifecycle.js";
+import { Lifetime, entriesOf, leavesOf } from "./lifetime/lifetime.js";
+import type { Entry } from "./lifetime/tracked.js";
+import type { Component } from "./registration/component.js";
 
 const WAITING_LIMIT = 20;
 
 /** Describes a container's wiring and what it holds, without making anything. */
-export function describe({ registry, lifecycle }: Container): Description {
+export function describe(registry: Registry, lifecycle: Lifecycle): Description {
+  const problems = lifecycle.validate();
   const missing = new Map<Node, string[]>();
   const nodes = dependenciesFirst(registry.components.map(nodeOf));
   for (const node of nodes) {
@@ -22,17 +26,25 @@ export function describe({ registry, lifecycle }: Container): Description {
     .filter(({ component }) => component)
     .sort((a, b) => a.component!.id - b.component!.id);
   const description: Description = {
-    components: components.map((node) => describeComponent(node, missing.get(node)!)),
+    components: components.map((node) => describeComponent(node, missing.get(node)!, lifecycle)),
     routes: [],
-    problems: lifecycle.validate(),
+    problems,
     warnings: components.flatMap(warningsOf),
     tracked: [],
   };
-  const { root } = registry;
+  for (const { component } of components) {
+    const reason = lifecycle.whyNotStarted(component!);
+    const advice = "Mend that, and call start().";
+    if (reason)
+      description.warnings.push(
+        warning("NOT_STARTED", component!, `${component!.label} has not started: ${reason}.`, advice),
+      );
+  }
+  const { root } = runtimeOf(registry);
   for (const [{ label, lifestyle }, count] of countTracked([root])) {
     description.tracked.push({ component: label, lifestyle, count });
   }
-  const started = new Set(root.host.startup.started.values());
+  const started = new Set(lifecycle.startup.started.values());
   const resolved = entriesOf(root).filter(
     (it) => it instanceof Lifetime && it.home === root && !it.component && !started.has(it.value),
   );
@@ -42,7 +54,6 @@ export function describe({ registry, lifecycle }: Container): Description {
       warning("UNRELEASED", component, message, "Call release(), or resolve with use() or in a scope."),
     );
   }
-  for (const hooks of lifecycle.hooks.values()) hooks.describe?.(description);
   return description;
 }
 
@@ -50,9 +61,9 @@ function missingServices({ faults }: Node): string[] {
   return faults.flatMap(({ code, subject }) => (code === "MISSING_SERVICE" ? [subject!] : []));
 }
 
-function describeComponent(node: Node, waitingFor: string[]): ComponentDescription {
+function describeComponent(node: Node, waitingFor: string[], { startup }: Lifecycle): ComponentDescription {
   const component = node.component!;
-  const { id, label, lifestyle, definition, registry } = component;
+  const { id, label, lifestyle, definition } = component;
   const linked = node.edges.flatMap((edge) =>
     (edge.to.choice ? edge.to.edges : [edge]).map(({ to, service }) => ({
       service,
@@ -70,55 +81,20 @@ function describeComponent(node: Node, waitingFor: string[]): ComponentDescripti
     dependencies: [...linked, ...unlinked.map((service) => ({ service }))],
     waitingFor,
     startable: definition.startable !== undefined,
-    started: registry.root.host.startup.started.has(component),
+    started: startup.ownerOf(component).started.has(component),
   };
 }
 
-function warningsOf(node: Node): Problem[] {
-  const component = node.component!;
-  const { label, implementation, definition } = component;
-  const seen = new Set<Node | undefined>();
-  const repeated = node.getters.map((getter) => getter.node).filter((to) => seen.has(to) || !seen.add(to));
-  const warnings = [...new Set(repeated)].flatMap((to) =>
-    to
-      ? [
-          warning(
-            "DUPLICATED_DEPENDENCY",
-            component,
-            `${label} depends on ${to.label!} more than once.`,
-            "Remove one, unless both are meant.",
-          ),
-        ]
-      : [],
-  );
-  if (implementation && implementation.length > definition.dependencies.length) {
-    const message = `${label} has ${implementation.length} parameters and ${definition.dependencies.length} dependencies.`;
-    warnings.push(
-      warning("TOO_FEW_DEPENDENCIES", component, message, "List the rest, unless they are optional."),
-    );
-  }
-  return warnings;
-}
-
-function warning(code: string, { id, label }: ComponentRecord, message: string, advice: string): Problem {
+function warning(code: string, { id, label }: Component, message: string, advice: string): Problem {
   return { code, message, chain: [label], advice, component: id };
 }
 
-function entriesOf(lifetime: Lifetime): Entry[] {
-  const entries: Entry[] = [];
-  for (const head of [lifetime.shared, lifetime.newest])
-    for (let it: Entry | undefined = head; it; it = it.before) entries.push(it);
-  return entries;
-}
-
-function countTracked(entries: Entry[]): Map<ComponentRecord, number> {
-  const counts = new Map<ComponentRecord, number>();
-  for (const entry of entries) {
+function countTracked(entries: readonly Entry[]): Map<Component, number> {
+  const counts = new Map<Component, number>();
+  for (const entry of leavesOf(entries)) {
     const { component } = entry;
-    if (entry instanceof Lifetime) for (const inner of entriesOf(entry)) entries.push(inner);
-    else if (component && (component.lifestyle !== "pooled" || !("instance" in entry))) {
+    if (component && (component.lifestyle !== "pooled" || !("instance" in entry)))
       counts.set(component, remembered(counts, component, () => 0) + 1);
-    }
   }
   return counts;
 }

@@ -3,19 +3,20 @@ import { nextTurn } from "../../common/event-loop.js";
 import { type Progress, ignore } from "../../common/in-turn.js";
 import type { Node } from "../graph/node.js";
 import { eagerTargets, reach } from "../graph/walks.js";
-import { Failure, failureAt, notReady } from "./failure.js";
-import { Pending } from "./getter.js";
-import { Lifetime, type Place } from "./lifetime.js";
+import { Failure, failureAt, notReady } from "../lifetime/failure.js";
+import { Pending } from "../lifetime/getter.js";
+import { Lifetime, type Place } from "../lifetime/lifetime.js";
+import { type Maker, stateOf } from "./maker.js";
 
 /** The lifetime of one instance that several users share. It is made once, however many ask at a time. */
 export class Cell extends Lifetime {
   private making: Pending | boolean = false;
 
   /** `known` if it can still give an instance, or else a new cell: a failed one is tried again. */
-  static usable(known: Cell | undefined, parent: Lifetime, place: Place): Cell {
+  static usable(known: Lifetime | undefined, parent: Lifetime, place: Place): Cell {
     return known === undefined || (known.closed !== false && !known.settled)
       ? new Cell(parent, place)
-      : known;
+      : (known as Cell);
   }
 
   /** Holds the place of an instance that is being made with no cell of its own. */
@@ -23,13 +24,13 @@ export class Cell extends Lifetime {
     return Object.assign(new Cell(parent, "apart"), { making: true });
   }
 
-  get(node: Node, wait: boolean): unknown {
+  get(maker: Maker, wait: boolean): unknown {
     if (this.settled) return this.value;
-    if (this.making !== false) return this.joinMaking(node, wait);
-    if (this.parent!.ended) throw Failure.of(this.home.endedError());
-    this.component = node.component!;
+    if (this.making !== false) return this.joinMaking(maker.node, wait);
+    if (this.parent!.isOver) throw Failure.of(this.home.endedError());
+    this.component = maker.state.component;
     this.making = true;
-    const result = this.fill(node.make, wait);
+    const result = this.fill(maker.make, wait);
     if (wait && result instanceof Pending) this.making = result;
     return result;
   }
@@ -43,7 +44,10 @@ export class Cell extends Lifetime {
   private joinMaking(node: Node, wait: boolean): Pending {
     if (wait && this.making instanceof Pending) return new Pending(unlessAwaitedBy(this.making, node));
     const reason = `${node.label!} was asked for while it was being made. Call lazy dependencies after construction.`;
-    throw failureAt(this.making === true ? new Failure("CYCLE", reason) : notReady(node), node);
+    throw failureAt(
+      this.making === true ? new Failure("CYCLE", reason) : notReady(node.component!),
+      node.component!,
+    );
   }
 }
 
@@ -56,9 +60,9 @@ async function unlessAwaitedBy({ boxed }: Pending, node: Node): Promise<readonly
   const waiter =
     marks.length > 0 &&
     [...reach([node], eagerTargets).keys()].find(({ component }) =>
-      marks.includes(component?.making?.name ?? ""),
+      marks.includes((component && stateOf(component).making?.name) ?? ""),
     );
   if (!waiter) return boxed;
   const reason = `${waiter.label!} waits, while it is being made, for something that needs ${node.label!}. Post the message, or send it from a start method.`;
-  throw failureAt(new Failure("CYCLE", reason), node);
+  throw failureAt(new Failure("CYCLE", reason), node.component!);
 }

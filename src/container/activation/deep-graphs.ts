@@ -1,7 +1,7 @@
 import type { Node } from "../graph/node.js";
 import { depthFirst, eagerTargets } from "../graph/walks.js";
-import { type Getter, collect, whenReady } from "./getter.js";
-import { madeSingleton } from "./specialise.js";
+import { type Getter, collect, whenReady } from "../lifetime/getter.js";
+import { getterOf, madeSingleton } from "./maker.js";
 
 /** Beyond this depth, making a graph from the top down might overflow the stack. */
 const SAFE_DEPTH = 200;
@@ -20,10 +20,6 @@ export function safeAtAnyDepth(root: Node, getter: Getter): Getter {
   });
   if (depths.get(root)! <= SAFE_DEPTH) return getter;
   const shared = [...depths.keys()].filter(({ kind }) => kind === "singleton" || kind === "scoped");
-  const getters = shared.map(
-    (node): Getter =>
-      (lifetime, wait) =>
-        node.get(lifetime, wait),
-  );
+  const getters = shared.map((node) => getterOf({ node }));
   return (lifetime, wait) => whenReady(collect(getters, lifetime, wait), () => getter(lifetime, wait));
 }

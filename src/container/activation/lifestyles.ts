@@ -1,58 +1,44 @@
 import { nameOf } from "../../common/names.js";
-import type { Node } from "../graph/node.js";
+import type { ComponentRecord } from "../graph/component-record.js";
+import { Failure, failureAt } from "../lifetime/failure.js";
+import type { Getter } from "../lifetime/getter.js";
+import type { Frame } from "../lifetime/lifetime.js";
 import type { Key } from "../registration/keys.js";
 import { Cell } from "./cell.js";
 import { constructorFor } from "./construct.js";
-import { Failure, failureAt } from "./failure.js";
-import type { Getter } from "./getter.js";
-import type { Frame, Lifetime } from "./lifetime.js";
+import { ABSENT, suppliedValue } from "./given-objects.js";
+import type { Maker } from "./maker.js";
 import { ownedFields } from "./owned-field.js";
 import { cellFreeGetter, needsScope, scopedGetter } from "./scoped.js";
 import { specialised } from "./specialise.js";
 import { customGetter, pooledGetter } from "./stored-lifestyles.js";
 
-/** Marks a supplied service that its scope was not given. */
-export const ABSENT = Symbol();
-
-/** Builds the getter that gives `node` according to its lifestyle. */
-export function activate(node: Node): Getter {
-  const component = node.component!;
+/** Builds the getter that gives a component according to its lifestyle. */
+export function activate(maker: Maker): Getter {
+  const { state } = maker;
+  const { component, runtime } = state;
   const rule = component.definition.lifestyle;
-  if (rule.kind === "supplied") return suppliedGetter(node);
-  const general = constructorFor(node);
-  node.make = rule.kind === "singleton" ? general : warmingUp(node, general);
+  if (rule.kind === "supplied") return suppliedGetter(component);
+  const general = constructorFor(maker);
+  maker.make = rule.kind === "singleton" ? general : warmingUp(maker, general);
   switch (rule.kind) {
     case "singleton":
-      return (_, wait) =>
-        (component.cell = Cell.usable(component.cell, node.registry.root, "shared")).get(node, wait);
+      return (_, wait) => (state.cell = Cell.usable(state.cell, runtime.root, "shared")).get(maker, wait);
     case "transient":
-      return (lifetime, wait) => node.make(lifetime, wait);
+      return (lifetime, wait) => maker.make(lifetime, wait);
     case "scoped":
-      return scopedGetter(node);
+      return scopedGetter(maker);
     case "bound":
-      return boundGetter(node, rule.anchor, rule.nearest);
+      return boundGetter(maker, rule.anchor, rule.nearest);
     case "pooled":
-      return pooledGetter(node, rule);
+      return pooledGetter(maker, rule);
     case "custom":
-      return customGetter(node, rule.custom);
+      return customGetter(maker, rule.custom);
   }
-}
-
-/** What was supplied for `node`: kept by a custom lifestyle above, or given to the scope. */
-export function suppliedValue({ component }: Node, lifetime: Lifetime): unknown {
-  for (let frame = lifetime.frame; frame; frame = frame.outer) {
-    if (frame.kept?.has(component)) return frame.kept.get(component);
-  }
-  const { supplied } = lifetime.home;
-  for (let index = supplied.length - 1; index >= 0; index--) {
-    const { services, source } = supplied[index]!.definition;
-    if (services.some((service) => component!.services.includes(service))) return source;
-  }
-  return ABSENT;
 }
 
 /** Specialises from the second instance on, so that what is made only once costs no compiling. */
-function warmingUp(node: Node, general: Getter): Getter {
+function warmingUp(maker: Maker, general: Getter): Getter {
   let madeOnce = false;
   let hasFields = false;
   return (lifetime, wait) => {
@@ -63,38 +49,39 @@ function warmingUp(node: Node, general: Getter): Getter {
       hasFields = ownedFields.made !== fieldsBefore;
       return made;
     }
-    const cellFree = node.kind === "scoped" && !hasFields ? cellFreeGetter(node) : undefined;
-    node.make = (cellFree ? undefined : specialised(node)) ?? general;
-    if (node.kind === "transient") node.get = node.make;
-    else if (cellFree) node.get = cellFree;
-    return node.make(lifetime, wait);
+    const cellFree = maker.node.kind === "scoped" && !hasFields ? cellFreeGetter(maker) : undefined;
+    maker.make = (cellFree ? undefined : specialised(maker)) ?? general;
+    if (maker.node.kind === "transient") maker.get = maker.make;
+    else if (cellFree) maker.get = cellFree;
+    return maker.make(lifetime, wait);
   };
 }
 
-function suppliedGetter(node: Node): Getter {
+function suppliedGetter(component: ComponentRecord): Getter {
   return (lifetime) => {
-    const value = suppliedValue(node, lifetime);
+    const value = suppliedValue(component, lifetime);
     if (value !== ABSENT) return value;
-    if (!lifetime.scope) throw needsScope(node);
-    const label = node.label!;
-    const reason = `This scope was not given ${label}. Pass instance(${label}, ...) to createScope().`;
-    throw failureAt(new Failure("NOT_SUPPLIED", reason), node);
+    if (!lifetime.scope) throw needsScope(component);
+    const { label } = component;
+    const { name } = component.definition;
+    const reason = `This scope was not given ${label}. Pass instance(${nameOf(component.services[0]!)}, ...)${name === undefined ? "" : `.named("${name}")`} to createScope().`;
+    throw failureAt(new Failure("NOT_SUPPLIED", reason), component);
   };
 }
 
-function boundGetter(node: Node, service: Key, nearest: boolean): Getter {
-  const component = node.component!;
+function boundGetter(maker: Maker, service: Key, nearest: boolean): Getter {
+  const { component } = maker.state;
   return (lifetime, wait) => {
     let anchor: Frame["anchor"];
     for (let frame = lifetime.frame; frame && !(nearest && anchor); frame = frame.outer) {
-      if (frame.anchor?.component.is(service)) anchor = frame.anchor;
+      if ((frame.anchor?.component as ComponentRecord | undefined)?.is(service)) anchor = frame.anchor;
     }
     if (!anchor) {
       const reason = `${component.label} is bound to ${nameOf(service)}, so it can only be a dependency under one.`;
-      throw failureAt(new Failure("NEEDS_ANCHOR", reason), node);
+      throw failureAt(new Failure("NEEDS_ANCHOR", reason), component);
     }
     const cell = Cell.usable(anchor.cells.get(component), anchor.lifetime, "shared");
     anchor.cells.set(component, cell);
-    return cell.get(node, wait);
+    return cell.get(maker, wait);
   };
 }

@@ -1,24 +1,25 @@
 import type { Progress } from "../../common/in-turn.js";
-import { WiringError } from "../errors.js";
-import type { Plan } from "../extension.js";
+import { WiringError } from "../errors/errors.js";
 import { checkFrom } from "../graph/check.js";
 import { ComponentRecord } from "../graph/component-record.js";
 import { needingScope } from "../graph/lifestyle-checks.js";
-import { Node } from "../graph/node.js";
+import { type Link, Node } from "../graph/node.js";
 import type { Registry } from "../graph/registry.js";
 import { reach, spreader } from "../graph/walks.js";
+import type { Getter } from "../lifetime/getter.js";
+import type { Plan } from "../lifetime/lease.js";
+import type { Runnable } from "../lifetime/lifetime.js";
 import type { Dependency } from "../registration/dependency.js";
 import { safeAtAnyDepth } from "./deep-graphs.js";
-import type { Getter } from "./getter.js";
-import { madeSingleton, mayWait } from "./specialise.js";
+import { type ComponentState, getterOf, runtimeOf, stateOf } from "./maker.js";
+import { mayWait } from "./specialise.js";
 
 /** Gets one dependency or component. It links and checks on first use, and again after each change. */
-export class CheckedPlan<T = unknown> implements Plan<T> {
+export class CheckedPlan<T = unknown> implements Plan<T>, Runnable {
   /** Whether its getter might return a pending value. Valid after `getter()`. */
   mayWait = true;
-  /** The node that it forwards to, if it is that simple. Valid after `getter()`. */
-  target: Node | undefined = undefined;
-  private singleton: Node | undefined = undefined;
+  private link!: Link;
+  private singleton: ComponentState | undefined = undefined;
   private checkedVersion = -1;
   private root: Node | undefined = undefined;
   private get!: Getter;
@@ -30,12 +31,13 @@ export class CheckedPlan<T = unknown> implements Plan<T> {
 
   get component(): ComponentRecord | undefined {
     this.linked();
-    return this.target?.component;
+    return this.link.node?.component;
   }
 
   get ready(): { readonly value: T } | undefined {
     if (this.root?.version !== this.registry.version) this.linked();
-    return this.singleton && (madeSingleton(this.singleton) as { value: T } | undefined);
+    const cell = this.singleton?.cell;
+    return cell?.settled ? (cell as { value: T }) : undefined;
   }
 
   get needsScope(): boolean {
@@ -48,8 +50,7 @@ export class CheckedPlan<T = unknown> implements Plan<T> {
   }
 
   whenStarted(): Progress {
-    const { startup } = this.registry.root.host;
-    return startup.isRunning ? startup.startFor(this.linked()) : undefined;
+    return runtimeOf(this.registry).whenStarted(() => this.linked());
   }
 
   /** Throws a `WiringError` if the graph below it has problems. */
@@ -63,9 +64,9 @@ export class CheckedPlan<T = unknown> implements Plan<T> {
     const { registry, wanted } = this;
     if (this.root?.version === registry.version) return this.root;
     const root = (this.root = new Node(registry));
-    this.get = wanted instanceof ComponentRecord ? root.needComponent(wanted) : root.need(wanted);
-    this.target = this.get.node;
-    this.singleton = this.target?.kind === "singleton" ? this.target : undefined;
+    const { node } = (this.link =
+      wanted instanceof ComponentRecord ? root.needComponent(wanted) : root.need(wanted));
+    this.singleton = node?.kind === "singleton" ? stateOf(node.component!) : undefined;
     return root;
   }
 
@@ -73,8 +74,9 @@ export class CheckedPlan<T = unknown> implements Plan<T> {
     const root = this.linked();
     const problems = checkFrom(root);
     if (problems.length > 0) throw new WiringError(problems);
-    this.get = safeAtAnyDepth(root, this.get);
+    this.get = safeAtAnyDepth(root, getterOf(this.link));
     this.mayWait = mayWait(root);
     this.checkedVersion = root.version;
+    runtimeOf(this.registry).afterCheck();
   }
 }

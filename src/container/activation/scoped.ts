@@ -1,37 +1,41 @@
-import type { Node } from "../graph/node.js";
+import type { ComponentRecord } from "../graph/component-record.js";
+import type { Link } from "../graph/node.js";
+import { Failure, failureAt } from "../lifetime/failure.js";
+import type { Getter } from "../lifetime/getter.js";
+import type { Home } from "../lifetime/lifetime.js";
+import { Tracked } from "../lifetime/tracked.js";
 import { Cell } from "./cell.js";
-import { Failure, failureAt } from "./failure.js";
-import type { Getter } from "./getter.js";
-import type { ScopeLifetime } from "./scope-lifetime.js";
+import type { Maker } from "./maker.js";
 import { fixedValue, specialised } from "./specialise.js";
-import { Tracked } from "./tracked.js";
 
 /** A scope begins with room for this many instances, which saves most scopes from growing. */
 const FIRST_SLOTS = 4;
 
 /** Gives one instance for each scope, kept in a cell with whatever was made for it. */
-export function scopedGetter(node: Node): Getter {
-  const slot = (node.component!.slot ??= node.registry.family.slots++);
+export function scopedGetter(maker: Maker): Getter {
+  const { component } = maker.state;
+  const slot = (maker.state.slot ??= component.registry.family.slots++);
   return ({ home }, wait) => {
-    const cells = cellsOf(home, node);
+    const cells = cellsOf(home, component);
     const known = cells[slot];
     if (known instanceof Tracked) return known.instance;
-    return (cells[slot] = Cell.usable(known, home, "shared")).get(node, wait);
+    return (cells[slot] = Cell.usable(known, home, "shared")).get(maker, wait);
   };
 }
 
-/** The same without a cell, if `node` is a plain class that needs only what others own. It must have been made once. */
-export function cellFreeGetter(node: Node): Getter | undefined {
-  const isBorrowed = (getter: Getter): boolean =>
-    !!fixedValue(getter) || getter.node?.kind === "scoped" || getter.node?.kind === "supplied";
-  const make = node.getters.every(isBorrowed) ? specialised(node, true) : undefined;
+/** The same without a cell, if it is a plain class that needs only what others own. It must have been made once. */
+export function cellFreeGetter(maker: Maker): Getter | undefined {
+  const isBorrowed = (link: Link): boolean =>
+    !!fixedValue(link) || link.node?.kind === "scoped" || link.node?.kind === "supplied";
+  const { component, runtime } = maker.state;
+  const make = maker.node.links.every(isBorrowed) ? specialised(maker, true) : undefined;
   if (!make) return undefined;
-  const slot = node.component!.slot!;
-  const inCell = scopedGetter(node);
-  const beingMade = Cell.beingMade(node.registry.root);
+  const slot = maker.state.slot!;
+  const inCell = scopedGetter(maker);
+  const beingMade = Cell.beingMade(runtime.root);
   return (lifetime, wait) => {
     const { home } = lifetime;
-    const cells = cellsOf(home, node);
+    const cells = cellsOf(home, component);
     if (cells[slot] !== undefined || home.ended) return inCell(lifetime, wait);
     cells[slot] = beingMade;
     let tracked: Tracked;
@@ -41,7 +45,7 @@ export function cellFreeGetter(node: Node): Getter | undefined {
       cells[slot] = undefined;
     }
 
-    if (home.closed !== false) return releaseAndRefuse(tracked, home, wait);
+    if (home.released) return releaseAndRefuse(tracked, home, wait);
     if (tracked.disposer !== undefined) home.share(tracked);
     cells[slot] = tracked;
     return tracked.instance;
@@ -49,17 +53,17 @@ export function cellFreeGetter(node: Node): Getter | undefined {
 }
 
 /** The failure of a scoped or supplied component that is resolved with no scope. */
-export function needsScope(node: Node): Failure {
-  const reason = `${node.label!} is ${node.kind!}, and there is no scope. Resolve it from container.createScope().`;
-  return failureAt(new Failure("NEEDS_SCOPE", reason), node);
+export function needsScope(component: ComponentRecord): Failure {
+  const reason = `${component.label} is ${component.lifestyle}, and there is no scope. Resolve it from container.createScope().`;
+  return failureAt(new Failure("NEEDS_SCOPE", reason), component);
 }
 
-function cellsOf(home: ScopeLifetime, node: Node): (Cell | Tracked | undefined)[] {
-  if (home.parent === undefined) throw needsScope(node);
-  return (home.cells ??= new Array<undefined>(FIRST_SLOTS));
+function cellsOf(home: Home, component: ComponentRecord): (Cell | Tracked | undefined)[] {
+  if (home.parent === undefined) throw needsScope(component);
+  return (home.cells ??= new Array<undefined>(FIRST_SLOTS)) as (Cell | Tracked | undefined)[];
 }
 
 // A constructor ended the scope. A cell in an ended scope releases what it is filled with, and fails.
-function releaseAndRefuse(tracked: Tracked, home: ScopeLifetime, wait: boolean): unknown {
+function releaseAndRefuse(tracked: Tracked, home: Home, wait: boolean): unknown {
   return new Cell(home, "shared").fill((cell) => cell.add(tracked), wait);
 }

@@ -1,23 +1,24 @@
-import { GeneratedCode } from "../../common/generated-code.js";
-import type { Node } from "../graph/node.js";
-import { eagerTargets, reach } from "../graph/walks.js";
-import { isAnchor, trackIfDisposable } from "./construct.js";
-import { failureAt } from "./failure.js";
-import type { Getter } from "./getter.js";
-import type { Lifetime } from "./lifetime.js";
-import { connectFields, ownedFields } from "./owned-field.js";
-import { Tracked, disposerOf } from "./tracked.js";
 import { ASYNC_DISPOSE, DISPOSE } from "../../common/disposal.js";
+import { GeneratedCode } from "../../common/generated-code.js";
+import type { Link, Node } from "../graph/node.js";
+import { eagerTargets, reach } from "../graph/walks.js";
+import { failureAt } from "../lifetime/failure.js";
+import type { Getter } from "../lifetime/getter.js";
+import type { Lifetime } from "../lifetime/lifetime.js";
+import { Tracked } from "../lifetime/tracked.js";
+import { isAnchor } from "./construct.js";
+import { type ComponentState, type Maker, getterOf, madeSingleton, makerOf, stateOf } from "./maker.js";
+import { connectNewFields, ownedFields } from "./owned-field.js";
 
 /** The most constructors in one generated function. Beyond it, the engine would not inline them anyway. */
 const INLINE_LIMIT = 24;
 
 /**
- * A faster way to make `node`, if it is a plain class with nothing to await.
+ * A faster way to make a component, if it is a plain class with nothing to await.
  * It must have been made once, so that the singletons that it needs exist. With `handedOver` it gives a `Tracked`,
  * which its caller puts in a lifetime.
  */
-export function specialised(node: Node, handedOver = false): Getter | undefined {
+export function specialised({ node }: Maker, handedOver = false): Getter | undefined {
   if (!isPlain(node) || mayWait(node)) return undefined;
   return (node.registry.compile ? compiled(node, handedOver) : undefined) ?? direct(node, handedOver);
 }
@@ -28,18 +29,13 @@ export function mayWait(node: Node): boolean {
   return [...reach([node], next).keys()].some(({ component }) => component?.isAsync);
 }
 
-/** Holds the instance, if `node` is a singleton that has been made. */
-export function madeSingleton(node: Node | undefined): { readonly value: unknown } | undefined {
-  const cell = node?.component?.cell;
-  return node?.kind === "singleton" && cell?.settled ? cell : undefined;
-}
-
 function isPlain({ component, registry, kind }: Node): boolean {
   const { definition } = component!;
   const { properties, interceptors, onCreate, onDestroy } = definition;
   return (
     definition.kind === "class" &&
     !definition.external &&
+    !stateOf(component!).isIrregular &&
     properties.length + interceptors.length + onCreate.length + onDestroy.length === 0 &&
     !registry.events.has("created") &&
     (kind === "transient" || !registry.announcesReleases) &&
@@ -47,10 +43,17 @@ function isPlain({ component, registry, kind }: Node): boolean {
   );
 }
 
-/** Holds what `getter` gives, if that is always the same. */
-export function fixedValue(getter: Getter): readonly [unknown] | undefined {
-  const singleton = madeSingleton(getter.node);
-  return singleton ? [singleton.value] : getter.fixed;
+/** Holds what `link` gives, if that is always the same. */
+export function fixedValue(link: Link): readonly [unknown] | undefined {
+  const singleton = madeSingleton(link.node);
+  return singleton ? [singleton.value] : link.fixed;
+}
+
+/** What its lifetime keeps of a new instance of a plain class. */
+function tracked(instance: object, state: ComponentState, disposer: (() => unknown) | undefined): Tracked {
+  const { ownership } = state.runtime;
+  if (disposer !== undefined && ownership.isContested) ownership.claim(instance);
+  return new Tracked(instance, state, disposer);
 }
 
 /** One function with a call site of its own for each constructor in the graph. */
@@ -65,32 +68,34 @@ function compiled(root: Node, handedOver: boolean): Getter | undefined {
 
   const construct = (node: Node, above: readonly Node[]): string => {
     const at = paths.push([node, ...above]) - 1;
-    const args = node.getters.map((getter) => {
-      const fixed = fixedValue(getter);
+    const args = node.links.map((link) => {
+      const fixed = fixedValue(link);
       if (fixed) return code.refer(fixed[0]);
-      const to = getter.node;
+      const to = link.node;
       if (to?.kind === "transient" && paths.length < INLINE_LIMIT && isPlain(to))
         return construct(to, paths[at]!);
       if (to && scoped.has(to)) return scoped.get(to)!;
       const x = `x${++variables}`;
       if (to?.kind === "scoped") scoped.set(to, x);
-      body += `at=${at};const ${x}=${to ? `${code.refer(to)}.get` : code.refer(getter)}(l,false);`;
+      body += `at=${at};const ${x}=${to ? `${code.refer(makerOf(to))}.get` : code.refer(getterOf(link))}(l,false);`;
       return x;
     });
     const x = `x${++variables}`;
     const component = code.refer(node.component);
     const disposer = [ASYNC_DISPOSE, DISPOSE].map((symbol) => `${x}[${code.refer(symbol)}]??`).join("");
-    const tracked = `new ${code.refer(Tracked)}(${x},${component},f)`;
+    const entry = `${code.refer(tracked)}(${x},${code.refer(stateOf(node.component!))},f)`;
     const isHandedOver = handedOver && node === root;
     body +=
-      `at=${at};n=${fields}.made;const ${x}=new ${code.refer(node.component!.implementation)}(${args.join()});` +
-      `if(typeof(f=${disposer}${x}.dispose)!=="function")f=undefined;${isHandedOver ? "" : `else l.add(${tracked});`}` +
-      `if(${fields}.made!==n)${code.refer(connectFields)}(${x},l,${component});`;
-    return isHandedOver ? tracked : x;
+      `at=${at};n=${fields}.loose;const ${x}=new ${code.refer(node.component!.implementation)}(${args.join()});` +
+      `if(typeof(f=${disposer}${x}.dispose)!=="function")f=undefined;${isHandedOver ? "" : `else l.add(${entry});`}` +
+      `if(${fields}.loose!==n)${code.refer(connectNewFields)}(${x},l,${component},${fields}.loose-n);`;
+    return isHandedOver ? entry : x;
   };
 
   const result = construct(root, []);
-  const fail = code.refer((error: unknown, at: number) => paths[at]!.reduce(failureAt, error));
+  const fail = code.refer((error: unknown, at: number) =>
+    paths[at]!.reduce((inner, node) => failureAt(inner, node.component!), error),
+  );
   return code.build(`function(l){let at=0,n=0,f;try{${body}return ${result}}catch(e){throw ${fail}(e,at)}}`);
 }
 
@@ -98,7 +103,10 @@ function compiled(root: Node, handedOver: boolean): Getter | undefined {
 function direct(node: Node, handedOver: boolean): Getter {
   const component = node.component!;
   const Implementation = component.implementation as new (...args: unknown[]) => object;
-  const sources = node.getters.map((getter): Pick<Node, "get"> => getter.node ?? { get: getter });
+  const state = stateOf(component);
+  const sources = node.links.map((link): Pick<Maker, "get"> =>
+    link.node ? makerOf(link.node) : { get: getterOf(link) },
+  );
   const [first, second, third] = sources;
   const count = sources.length;
   return (lifetime) => {
@@ -108,22 +116,25 @@ function direct(node: Node, handedOver: boolean): Getter {
       const b = second?.get(lifetime, false);
       const c = third?.get(lifetime, false);
       const more = count > 3 ? rest(sources, lifetime) : undefined;
-      const fieldsBefore = ownedFields.made;
+      const unconnected = ownedFields.loose;
       let instance: object;
       if (count === 0) instance = new Implementation();
       else if (count === 1) instance = new Implementation(a);
       else if (count === 2) instance = new Implementation(a, b);
       else if (count === 3) instance = new Implementation(a, b, c);
       else instance = new Implementation(a, b, c, ...more!);
-      if (!handedOver) trackIfDisposable(instance, component, lifetime);
-      if (ownedFields.made !== fieldsBefore) connectFields(instance, lifetime, component);
-      return handedOver ? new Tracked(instance, component, disposerOf(instance)) : instance;
+      const methods = instance as Record<PropertyKey, unknown>;
+      const method = methods[ASYNC_DISPOSE] ?? methods[DISPOSE] ?? methods.dispose;
+      const disposer = typeof method === "function" ? (method as () => unknown) : undefined;
+      if (disposer !== undefined && !handedOver) lifetime.add(tracked(instance, state, disposer));
+      connectNewFields(instance, lifetime, component, ownedFields.loose - unconnected);
+      return handedOver ? tracked(instance, state, disposer) : instance;
     } catch (error) {
-      throw failureAt(error, node);
+      throw failureAt(error, component);
     }
   };
 }
 
-function rest(sources: readonly Pick<Node, "get">[], lifetime: Lifetime): unknown[] {
+function rest(sources: readonly Pick<Maker, "get">[], lifetime: Lifetime): unknown[] {
   return sources.slice(3).map((source) => source.get(lifetime, false));
 }

@@ -1,22 +1,23 @@
 import { contained, promised } from "../../common/in-turn.js";
-import type { Node } from "../graph/node.js";
+import { Failure, failureAt } from "../lifetime/failure.js";
+import { type Getter, collect, whenReady } from "../lifetime/getter.js";
+import { Lifetime } from "../lifetime/lifetime.js";
+import type { ReleaseLog } from "../lifetime/release-log.js";
+import { CleanUp } from "../lifetime/tracked.js";
 import type { Lifestyle, LifestyleRule, Slot } from "../registration/definition.js";
 import { Cell } from "./cell.js";
-import { Failure, failureAt } from "./failure.js";
-import { type Getter, collect, whenReady } from "./getter.js";
-import { Lifetime } from "./lifetime.js";
-import type { ReleaseLog } from "./release-log.js";
-import { CleanUp } from "./tracked.js";
+import { type ComponentState, type Maker, getterOf } from "./maker.js";
 
 /** Owns all the instances of one component, and takes that component's turn when the container is disposed. */
-function keeperOf({ registry, component }: Node): Lifetime {
-  return Object.assign(new Lifetime(registry.root, "shared"), { component, settled: true });
+function keeperOf({ runtime, component }: ComponentState): Lifetime {
+  return Object.assign(new Lifetime(runtime.root, "shared"), { component, settled: true });
 }
 
 /** Lends an idle instance or a new one, and takes it back when the borrower is released. */
-export function pooledGetter(node: Node, { max, recycle }: LifestyleRule & { kind: "pooled" }): Getter {
-  const component = node.component!;
-  const { keeper, idle } = (component.store ??= { keeper: keeperOf(node), idle: [] }) as {
+export function pooledGetter(maker: Maker, { max, recycle }: LifestyleRule & { kind: "pooled" }): Getter {
+  const { state } = maker;
+  const { component } = state;
+  const { keeper, idle } = (state.store ??= { keeper: keeperOf(state), idle: [] }) as {
     keeper: Lifetime;
     idle: Cell[];
   };
@@ -35,7 +36,7 @@ export function pooledGetter(node: Node, { max, recycle }: LifestyleRule & { kin
 
   return (lifetime, wait) => {
     const cell = idle.pop() ?? new Cell(keeper, "late");
-    return whenReady(cell.get(node, wait), (instance) => {
+    return whenReady(cell.get(maker, wait), (instance) => {
       lifetime.add(new CleanUp((log) => takeBack(cell, log), component));
       return instance;
     });
@@ -53,9 +54,11 @@ class CellSlot implements Slot {
 }
 
 /** Asks a user's lifestyle for a slot, and fills the slot if it is empty. */
-export function customGetter(node: Node, lifestyle: Lifestyle): Getter {
-  const { keeper, pick } = (node.component!.store ??= {
-    keeper: keeperOf(node),
+export function customGetter(maker: Maker, lifestyle: Lifestyle): Getter {
+  const { node, state } = maker;
+  const picks = node.picks.map(getterOf);
+  const { keeper, pick } = (state.store ??= {
+    keeper: keeperOf(state),
     pick: lifestyle.attach(() => new CellSlot()),
   }) as { keeper: Lifetime; pick: (...needs: unknown[]) => unknown };
 
@@ -70,13 +73,13 @@ export function customGetter(node: Node, lifestyle: Lifestyle): Getter {
       }
       const cell = (slot.cell = Cell.usable(slot.cell, keeper, "late"));
       cell.frame ??= {
-        kept: new Map(node.picks.map((getter, index) => [getter.node?.component, needs[index]])),
+        kept: new Map(node.picks.map((link, index) => [link.node?.component, needs[index]])),
       };
       return cell;
     } catch (error) {
-      throw failureAt(error, node);
+      throw failureAt(error, state.component);
     }
   };
   return (lifetime, wait) =>
-    whenReady(collect(node.picks, lifetime, wait), (needs) => cellFor(needs as unknown[]).get(node, wait));
+    whenReady(collect(picks, lifetime, wait), (needs) => cellFor(needs as unknown[]).get(maker, wait));
 }

@@ -1,65 +1,72 @@
 import { demand } from "../../common/arguments.js";
 import { didYouMean, nameOf } from "../../common/names.js";
-import { Failure } from "../activation/failure.js";
-import { type Getter, collect, constant, whenReady } from "../activation/getter.js";
-import { ABSENT, suppliedValue } from "../activation/lifestyles.js";
-import { Lifetime } from "../activation/lifetime.js";
-import type { Owner } from "../extension.js";
+import { ABSENT, suppliedValue } from "../activation/given-objects.js";
+import { getterOf, gettersOf, resolverOf, runtimeOf } from "../activation/maker.js";
 import { ComponentRecord } from "../graph/component-record.js";
-import { linkChoice, scopeOf } from "../graph/link-service.js";
-import type { Node } from "../graph/node.js";
+import { linkChoice, wraps } from "../graph/link-service.js";
+import { type Link, type Node, nodeOf } from "../graph/node.js";
+import { Failure } from "../lifetime/failure.js";
+import { type Getter, collect, whenReady } from "../lifetime/getter.js";
+import { Lifetime } from "../lifetime/lifetime.js";
 import {
   type Dependency,
-  Modifier,
+  type Modifier,
   type ResolvedEach,
   checkedFields,
   demandDependency,
 } from "../registration/dependency.js";
 import { type Key, demandKey } from "../registration/keys.js";
+import type { Owner } from "../registration/owner.js";
+import { modifier } from "./modifier.js";
 
 const ABSENCES = ["MISSING_SERVICE", "MISSING_SETTING"];
 
 /** The dependency, or `undefined` when nothing provides it. A provider that is broken is still a problem. */
 export function optional<T>(dependency: Dependency<T>): Modifier<T | undefined> {
   demandDependency("optional's argument", dependency);
-  return new Modifier((consumer) => {
+  return modifier((consumer) => {
     const { edges, faults } = consumer;
     const edgeCount = edges.length;
     const earlier = faults.splice(0);
-    const getter = consumer.need(dependency);
+    const link = consumer.need(dependency);
     const absent = faults.length > 0 && faults.every(({ code }) => ABSENCES.includes(code));
     faults.splice(0, absent ? faults.length : 0, ...earlier);
     if (absent) {
       edges.length = edgeCount;
-      return constant(undefined);
+      return { fixed: [undefined] };
     }
-    const { node } = getter;
-    if (node?.kind !== "supplied") return getter;
+    const { node } = link;
+    if (node?.kind !== "supplied") return link;
+    const getter = getterOf(link);
     return (lifetime, wait) =>
-      suppliedValue(node, lifetime) === ABSENT ? undefined : getter(lifetime, wait);
+      suppliedValue(node.component!, lifetime) === ABSENT ? undefined : getter(lifetime, wait);
   });
 }
 
-/** Every component of a service in registration order, except the one that asks. It may be empty. */
+/** Every component of a service in registration order, except the one that asks and its decorators. It may be empty. */
 export function all<T>(service: Key<T>): Modifier<T[]> {
   demandKey("all's argument", service);
-  return new Modifier((consumer) => {
+  return modifier((consumer) => {
     const { registry, component } = consumer;
     const registered = registry.all(service);
     const general =
       registered.length === 0 && "origin" in service && service.origin && registry.derive(service);
+    const isComposite = component?.services.includes(service);
     const candidates = (general instanceof ComponentRecord ? [general] : registered).filter(
-      (it) => it !== component,
+      (it) => !(isComposite ? wraps(nodeOf(it), consumer) : it === component),
     );
     const each = component ? (getter: Getter) => getter : releasableAlone;
     const choice = linkChoice(consumer, service, candidates, "filters");
     if (!choice) {
-      const getters = candidates.map((candidate) => each(consumer.needComponent(candidate, nameOf(service))));
+      const getters = candidates.map((candidate) =>
+        each(getterOf(consumer.needComponent(candidate, nameOf(service)))),
+      );
       return (lifetime, wait) => collect(getters, lifetime, wait);
     }
+    const getterFor = gettersOf(choice);
     return (lifetime, wait) => {
       const kept = choice.choosers.reduce<readonly ComponentRecord[]>((left, filter) => {
-        const result = filter([...left], scopeOf(lifetime));
+        const result = filter([...left], resolverOf(lifetime));
         if (Array.isArray(result)) return result as ComponentRecord[];
         throw new Failure(
           "BAD_CHOICE",
@@ -67,7 +74,7 @@ export function all<T>(service: Key<T>): Modifier<T[]> {
         );
       }, candidates);
       return collect(
-        kept.map((candidate) => each(choice.getterOf(candidate))),
+        kept.map((candidate) => each(getterFor(candidate))),
         lifetime,
         wait,
       );
@@ -85,7 +92,7 @@ function releasableAlone(getter: Getter): Getter {
 export function named<T>(service: Key<T>, name: string): Modifier<T> {
   demandKey("named's service", service);
   demand(typeof name === "string", "named's name", "a string", name);
-  return new Modifier((consumer) => {
+  return modifier((consumer) => {
     for (const { catalogue } of consumer.registry.lineage) {
       const found = catalogue.named(service, name);
       if (found) return consumer.needComponent(found, nameOf(service));
@@ -94,7 +101,7 @@ export function named<T>(service: Key<T>, name: string): Modifier<T> {
   });
 }
 
-function missingName(consumer: Node, service: Key, name: string): Getter {
+function missingName(consumer: Node, service: Key, name: string): Link {
   return consumer.fail({
     code: "MISSING_SERVICE",
     subject: `${nameOf(service)}[${name}]`,
@@ -110,7 +117,7 @@ function missingName(consumer: Node, service: Key, name: string): Getter {
 
 /** A constant. */
 export function value<T>(given: T): Modifier<T> {
-  return new Modifier(() => constant(given));
+  return modifier(({ registry }) => (runtimeOf(registry).ownership.claim(given), { fixed: [given] }));
 }
 
 /**
@@ -121,8 +128,8 @@ export function fields<const Fields extends Record<string, Dependency>>(
   dependencies: Fields,
 ): Modifier<ResolvedEach<Fields>> {
   const entries = checkedFields(dependencies);
-  return new Modifier((consumer) => {
-    const getters = entries.map(([, dependency]) => consumer.need(dependency));
+  return modifier((consumer) => {
+    const getters = entries.map(([, dependency]) => getterOf(consumer.need(dependency)));
     const assemble = (values: unknown): object =>
       Object.fromEntries(entries.map(([field], index) => [field, (values as unknown[])[index]]));
     return (lifetime, wait) => whenReady(collect(getters, lifetime, wait), assemble);
@@ -131,5 +138,5 @@ export function fields<const Fields extends Record<string, Dependency>>(
 
 /** Whatever owns the component that asks. A facility uses it to bind a service to its holder, as `Bus` is. */
 export function currentOwner(): Modifier<Owner> {
-  return new Modifier(() => (lifetime) => lifetime);
+  return modifier(() => (lifetime) => lifetime);
 }

@@ -1,14 +1,17 @@
 import { demandCount, demandFunction, demandOptions } from "../../common/arguments.js";
+import { ASYNC_DISPOSE } from "../../common/disposal.js";
 import { promised } from "../../common/in-turn.js";
 import { didYouMean, nameOf } from "../../common/names.js";
-import { Failure, rethrow } from "../activation/failure.js";
-import { type Getter, Pending, whenReady } from "../activation/getter.js";
-import { Lifetime } from "../activation/lifetime.js";
-import { ASYNC_DISPOSE } from "../../common/disposal.js";
-import { ResolutionError } from "../errors.js";
+import { getterOf } from "../activation/maker.js";
+import { ResolutionError } from "../errors/errors.js";
 import type { Node } from "../graph/node.js";
-import { type Dependency, Modifier, demandDependency } from "../registration/dependency.js";
+import { Failure, rethrow } from "../lifetime/failure.js";
+import { type Getter, Pending, whenReady } from "../lifetime/getter.js";
+import { Lifetime } from "../lifetime/lifetime.js";
+import { type Dependency, type Modifier, demandDependency } from "../registration/dependency.js";
 import { type Key, demandKey } from "../registration/keys.js";
+import { cycleGuard, openLate } from "./late.js";
+import { modifier } from "./modifier.js";
 
 /** A dependency that its holder releases. If the holder does not, it is released with the holder. */
 export interface Owned<T> extends AsyncDisposable {
@@ -31,14 +34,16 @@ export interface Factory<T, Args extends readonly unknown[] = []> extends AsyncD
 /** A function that resolves the dependency on its first call, and gives that same one afterwards. */
 export function lazy<T>(dependency: Dependency<T>): Modifier<() => T> {
   demandDependency("lazy's argument", dependency);
-  return new Modifier((consumer) => {
-    const getter = consumer.need(dependency, consumer.mode === "factory" ? "factory" : "lazy");
+  return modifier((consumer) => {
+    const link = consumer.need(dependency, consumer.mode === "factory" ? "factory" : "lazy");
+    const [getter, guarded] = [getterOf(link), cycleGuard(consumer, link)];
     return (holder) => {
+      holder.home.hasLateWork = true;
       let made: Lifetime | undefined;
       return () => {
         if (!made) {
           const lifetime = openLate(holder, "late");
-          lifetime.fillNow(getter);
+          guarded(() => lifetime.fillNow(getter));
           made = lifetime;
         }
         return made.value;
@@ -50,8 +55,8 @@ export function lazy<T>(dependency: Dependency<T>): Modifier<() => T> {
 /** The dependency in a handle that lets its holder release it early. */
 export function owned<T>(dependency: Dependency<T>): Modifier<Owned<T>> {
   demandDependency("owned's argument", dependency);
-  return new Modifier((consumer) => {
-    const getter = consumer.need(dependency);
+  return modifier((consumer) => {
+    const getter = getterOf(consumer.need(dependency));
     return (holder, wait) => {
       const lifetime = new Lifetime(holder, "late");
       const dispose = (): Promise<void> => promised(() => lifetime.close());
@@ -76,17 +81,21 @@ export function factoryOf<T, Args extends readonly unknown[] = unknown[]>(
   demandOptions("factoryOf()", options, ["select"]);
   const { select } = options;
   if (select !== undefined) demandFunction("select", select);
-  return new Modifier((consumer) => {
+  return modifier((consumer) => {
     const only = select ? undefined : consumer.need(service, "factory");
-    const pick = select ? selecting(consumer, service, select) : () => only!;
-    return (holder) => newFactory(holder.branch(), pick);
+    const [getter, guarded] = [only && getterOf(only), cycleGuard(consumer, only ?? {})];
+    const pick = select ? selecting(consumer, service, select) : () => getter!;
+    return (holder) => {
+      holder.home.hasLateWork = true;
+      return newFactory(holder.branch(), pick, guarded);
+    };
   });
 }
 
 /** One argument of the `create` call that made this component or the transient above it. */
 export function argument<T>(index: number): Modifier<T> {
   demandCount("An argument's index", index, 0);
-  return new Modifier((consumer) => {
+  return modifier((consumer) => {
     consumer.takesArguments = true;
     return (lifetime) => {
       for (let frame = lifetime.frame; frame; frame = frame.outer) if (frame.args) return frame.args[index];
@@ -96,12 +105,6 @@ export function argument<T>(index: number): Modifier<T> {
       );
     };
   });
-}
-
-function openLate(holder: Lifetime, place: "first" | "late"): Lifetime {
-  if (holder.ended) throw holder.home.endedError();
-  holder.home.hasLateWork = true;
-  return new Lifetime(holder, place);
 }
 
 function selecting<Args extends readonly unknown[]>(
@@ -114,7 +117,12 @@ function selecting<Args extends readonly unknown[]>(
     if (getters.has(candidate.name)) continue;
     getters.set(
       candidate.name,
-      consumer.need(new Modifier(() => consumer.needComponent(candidate, nameOf(service))), "factory"),
+      getterOf(
+        consumer.need(
+          modifier(() => consumer.needComponent(candidate, nameOf(service))),
+          "factory",
+        ),
+      ),
     );
   }
   return (args) => {
@@ -129,11 +137,12 @@ function selecting<Args extends readonly unknown[]>(
 function newFactory<Args extends readonly unknown[]>(
   products: Lifetime,
   pick: (args: Args) => Getter,
+  guarded: (make: () => unknown) => unknown,
 ): Factory<unknown, Args> {
   const open = (args: Args): Lifetime =>
     Object.assign(openLate(products, "first"), { frame: { outer: products.frame, args } });
   return {
-    create: (...args) => open(args).fillNow(pick(args)),
+    create: (...args) => guarded(() => open(args).fillNow(pick(args))),
     createAsync: (...args) =>
       promised(() => {
         const made = open(args).fill(pick(args), true);

@@ -2,12 +2,12 @@ import { demand } from "../../common/arguments.js";
 import { ignore, isThenable } from "../../common/in-turn.js";
 import { didYouMean, isPlainObject } from "../../common/names.js";
 import { type StandardSchema, isSchema, pathOf } from "../../common/standard-schema.js";
-import { type Getter, constant } from "../activation/getter.js";
-import type { Node } from "../graph/node.js";
+import type { Link, Node } from "../graph/node.js";
 import { instance } from "../registration/builders.js";
-import { Modifier } from "../registration/dependency.js";
+import type { Modifier } from "../registration/dependency.js";
 import { Token } from "../registration/keys.js";
-import type { AnyRegistration } from "../registration/registration.js";
+import type { AnyRegistration } from "../registration/any-registration.js";
+import { modifier } from "./modifier.js";
 
 /** Values by path: a tree of plain objects, or a function that looks one path up. */
 export type SettingsSource = object | ((path: string) => unknown);
@@ -28,7 +28,7 @@ export function settings(source: SettingsSource): AnyRegistration {
 export function setting<T = unknown>(path: string, schema?: StandardSchema<T>): Modifier<T> {
   demand(typeof path === "string" && path !== "", "A setting's path", "a string", path);
   demand(schema === undefined || isSchema(schema), "A setting's schema", "a Standard Schema", schema);
-  return new Modifier((consumer) => {
+  return modifier((consumer) => {
     consumer.settings.push(path);
     const sources = consumer.registry.lineage
       .reverse()
@@ -36,7 +36,7 @@ export function setting<T = unknown>(path: string, schema?: StandardSchema<T>): 
       .map(({ definition }) => definition.source as SettingsSource);
     const found = read(sources, path.split("."));
     const outcome = schema ? checked(schema, found) : { value: found };
-    if ("value" in outcome && (schema || found !== undefined)) return constant(outcome.value);
+    if ("value" in outcome && (schema || found !== undefined)) return { fixed: [outcome.value] };
     if (found !== undefined && "fault" in outcome) return invalid(consumer, path, outcome.fault);
     return consumer.fail({
       code: "MISSING_SETTING",
@@ -52,7 +52,7 @@ export function setting<T = unknown>(path: string, schema?: StandardSchema<T>): 
   });
 }
 
-function invalid(consumer: Node, path: string, fault: string): Getter {
+function invalid(consumer: Node, path: string, fault: string): Link {
   const message = `The setting "${path}" is invalid: ${fault}.`;
   return consumer.fail({
     code: "INVALID_SETTING",

@@ -1,4 +1,4 @@
-import { CHAIN_LIMIT, type Problem, shortened } from "../errors.js";
+import { CHAIN_LIMIT, type Problem, shortened } from "../errors/errors.js";
 import { lifestyleProblems, outlivesScopes } from "./lifestyle-checks.js";
 import type { Node } from "./node.js";
 import { type Trail, depthFirst, eagerTargets, reach, targets } from "./walks.js";

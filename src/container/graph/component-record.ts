@@ -1,27 +1,20 @@
-import type { CallMark } from "../../common/call-chain.js";
 import { didYouMean, nameOf, prototypeChain } from "../../common/names.js";
-import type { Cell } from "../activation/cell.js";
-import type { Problem } from "../errors.js";
-import type { Component } from "../extension.js";
+import type { Problem } from "../errors/errors.js";
+import type { Component } from "../registration/component.js";
 import type { Definition } from "../registration/definition.js";
 import type { Class, Key, Token } from "../registration/keys.js";
 import { Registration } from "../registration/registration.js";
-import type { Node } from "./node.js";
 import type { Registry } from "./registry.js";
 
-/** A component in one container: its definition, and the state that outlives changes to the graph. */
+/** A component in one container. */
 export class ComponentRecord implements Component {
-  node: Node | undefined;
-  /** Holds a singleton. */
-  cell: Cell | undefined;
-  /** Where a scope keeps its instance. */
-  slot: number | undefined;
-  /** A pool, or the picker of a custom lifestyle. */
-  store: unknown;
-  /** Marks the calls of its async factory and hooks. */
-  making: CallMark | undefined;
-  /** What `replace` put in its place. */
-  replacement: ComponentRecord | undefined;
+  /** Its node in the latest graph. */
+  node: unknown;
+  /** What the layers above keep of it through changes to the graph. */
+  state: unknown;
+  replaced: readonly ComponentRecord[] = [];
+  /** What was noticed about it while it was in use, by the words for that. */
+  warnings: Map<string, { readonly code: string; readonly advice: string }> | undefined;
 
   constructor(
     readonly id: number,
@@ -65,8 +58,8 @@ export class ComponentRecord implements Component {
     return this.services.some((key) => prototypeChain(key).includes(service));
   }
 
-  replaces({ replacement }: ComponentRecord): boolean {
-    return replacement !== undefined && (replacement === this || this.replaces(replacement));
+  warn(code: string, message: string, advice: string): void {
+    (this.warnings ??= new Map()).set(message, { code, advice });
   }
 
   annotations<Value>(key: Token<Value> | string | symbol): Value[] {

@@ -1,6 +1,6 @@
 import { remembered } from "../../common/lists.js";
 import { nameOf } from "../../common/names.js";
-import { CHAIN_LIMIT, type Problem } from "../errors.js";
+import { CHAIN_LIMIT, type Problem } from "../errors/errors.js";
 import type { Key } from "../registration/keys.js";
 import type { Edge, Node } from "./node.js";
 import { type Spread, type Trail, spreader } from "./walks.js";

@@ -1,15 +1,12 @@
 import { didYouMean, nameOf } from "../../common/names.js";
-import { Failure } from "../activation/failure.js";
-import type { Getter } from "../activation/getter.js";
-import type { Lifetime } from "../activation/lifetime.js";
 import { demandDependency } from "../registration/dependency.js";
 import { type Key, facilityOf } from "../registration/keys.js";
 import { ComponentRecord } from "./component-record.js";
-import type { Node } from "./node.js";
-import type { Chooser, Registry } from "./registry.js";
+import type { Choice, Link, Node } from "./node.js";
+import type { Registry } from "./registry.js";
 
 /** Links `consumer` to the component that wins `service`, or to a choice among them. */
-export function linkService(consumer: Node, service: Key): Getter {
+export function linkService(consumer: Node, service: Key): Link {
   const { registry } = consumer;
   const name = nameOf(service);
   const candidates = candidatesFor(consumer, service);
@@ -34,12 +31,10 @@ export function linkService(consumer: Node, service: Key): Getter {
     });
   }
   const choice = linkChoice(consumer, service, candidates, "selectors");
-  if (!choice) return consumer.needComponent(winner, name);
-  return (lifetime, wait) => {
-    let chosen: unknown;
-    for (const selector of choice.choosers) chosen ??= selector(candidates, scopeOf(lifetime));
-    return choice.getterOf(chosen ?? winner)(lifetime, wait);
-  };
+  if (choice) return { choice };
+  const link = consumer.needComponent(winner, name);
+  if (consumer.component?.services.includes(service)) consumer.inner = link.node;
+  return link;
 }
 
 /** Links every candidate of a service that has a selector or a filter; `undefined` if it has neither. */
@@ -48,26 +43,28 @@ export function linkChoice(
   service: Key,
   candidates: readonly ComponentRecord[],
   kind: "selectors" | "filters",
-): { choosers: Chooser[]; getterOf: (chosen: unknown) => Getter } | undefined {
+): Choice | undefined {
   const { lineage } = consumer.registry;
   if (!lineage.some(({ selectors, filters }) => selectors.has(service) || filters.has(service)))
     return undefined;
   const name = nameOf(service);
   const node = consumer.choose(name);
-  const getters = new Map<unknown, Getter>(candidates.map((it) => [it, node.needComponent(it, name)]));
   return {
+    service: name,
     choosers: lineage.flatMap((registry) => registry[kind].get(service) ?? []),
-    getterOf(chosen) {
-      const getter = getters.get(chosen);
-      if (getter) return getter;
-      throw new Failure("BAD_CHOICE", `A selector or filter of ${name} must return its own candidates.`);
-    },
+    candidates: new Map(candidates.map((it) => [it, node.needComponent(it, name)])),
   };
 }
 
-/** What a selector or filter may resolve from. */
-export function scopeOf(lifetime: Lifetime): Parameters<Chooser>[1] {
-  return lifetime.scope ?? lifetime.container;
+/** Whether `outer` is `inner`, or a decorator that wraps it at any remove. */
+export function wraps(outer: Node, inner: Node): boolean {
+  const seen = new Set<Node>();
+  // Reading the edges links a node.
+  for (let node: Node | undefined = outer; node && !seen.has(node); node = (void node.edges, node.inner)) {
+    if (node === inner) return true;
+    seen.add(node);
+  }
+  return false;
 }
 
 /** The components that may serve `consumer`, best first. A decorator gets those behind it. */

@@ -1,15 +1,32 @@
 import { reasonOf } from "../../common/error-text.js";
-import { type Getter, constant } from "../activation/getter.js";
 import { type Dependency, Modifier } from "../registration/dependency.js";
 import type { ComponentRecord } from "./component-record.js";
 import { linkService } from "./link-service.js";
-import type { Registry } from "./registry.js";
+import type { Chooser, Registry } from "./registry.js";
 
 /** A need of one node for another. A `pick` is read by a custom lifestyle, not kept by the component. */
 export interface Edge {
   readonly to: Node;
   readonly service: string;
   readonly mode: "eager" | "pick" | "lazy" | "factory";
+}
+
+/** Where one dependency comes from. It has exactly one of these. */
+export interface Link {
+  readonly node?: Node;
+  readonly fixed?: readonly [unknown];
+  /** One of these, which selectors choose at run time. */
+  readonly choice?: Choice;
+  /** How a modifier gives it, in terms that the graph does not know. */
+  readonly custom?: unknown;
+}
+
+/** The components of a service that has selectors or filters. */
+export interface Choice {
+  readonly service: string;
+  readonly choosers: readonly Chooser[];
+  /** The usual winner is first. */
+  readonly candidates: ReadonlyMap<ComponentRecord, Link>;
 }
 
 /** A problem that a node has by itself. The check adds the chain that leads to it. */
@@ -33,20 +50,20 @@ export class Node {
   /** The paths of the settings that it reads. */
   readonly settings: string[] = [];
   /** For the constructor's arguments, then the properties, then the interceptors. */
-  getters: Getter[] = [];
+  links: Link[] = [];
   /** For what a custom lifestyle needs. */
-  picks: Getter[] = [];
+  picks: Link[] = [];
   /** The mode that new edges get. */
   mode: Edge["mode"] = "eager";
   /** The name of the service, if this is a choice by a selector or filter. */
   choice: string | undefined;
+  /** What it wraps, if it is a decorator. */
+  inner: Node | undefined;
   takesArguments = false;
   /** Whether it and all that it needs have passed the check. */
   sound = false;
-  /** Gives an instance according to the lifestyle. */
-  get: Getter = (lifetime, wait) => (this.get = this.registry.activate(this))(lifetime, wait);
-  /** Makes a new instance. */
-  make!: Getter;
+  /** What the layers above have worked out for it. */
+  cache: unknown;
   #edges: Edge[] | undefined;
 
   constructor(
@@ -80,12 +97,14 @@ export class Node {
     return to;
   }
 
-  /** Records a dependency and returns its getter. */
-  need(dependency: Dependency, mode = this.mode): Getter {
+  /** Records a dependency. */
+  need(dependency: Dependency, mode = this.mode): Link {
     const outer = this.mode;
     this.mode = mode;
     try {
-      return dependency instanceof Modifier ? dependency.link(this) : linkService(this, dependency);
+      return dependency instanceof Modifier
+        ? (dependency.link as (consumer: Node) => Link)(this)
+        : linkService(this, dependency);
     } catch (error) {
       const message = `A generic registration or a resolver failed: ${reasonOf(error)}`;
       return this.fail({ code: "BAD_CONVENTION", message, advice: "Correct the function that threw." });
@@ -95,22 +114,22 @@ export class Node {
   }
 
   /** Records a dependency on one particular component. */
-  needComponent(component: ComponentRecord, service = component.label): Getter {
+  needComponent(component: ComponentRecord, service = component.label): Link {
     const node = nodeOf(component);
     this.edges.push({ to: node, service, mode: this.mode });
-    return Object.assign<Getter, object>((lifetime, wait) => node.get(lifetime, wait), { node });
+    return { node };
   }
 
-  /** Records a fault. The getter is a placeholder: a node with a fault never runs. */
-  fail(fault: Fault): Getter {
+  /** Records a fault. The link is a placeholder: a node with a fault never runs. */
+  fail(fault: Fault): Link {
     if (!this.faults.some(({ message }) => message === fault.message)) this.faults.push(fault);
-    return constant(undefined);
+    return { fixed: [undefined] };
   }
 
   #link({ definition, label }: ComponentRecord): void {
     const { dependencies, properties, interceptors, lifestyle, facilities } = definition;
     const all = [...dependencies, ...properties.map(([, dependency]) => dependency), ...interceptors];
-    this.getters = all.map((dependency) => this.need(dependency));
+    this.links = all.map((dependency) => this.need(dependency));
     if (lifestyle.kind === "custom")
       this.picks = (lifestyle.custom.needs ?? []).map((it) => this.need(it, "pick"));
     for (const name of facilities) {
@@ -118,8 +137,8 @@ export class Node {
       const message = `${label} needs the ${name} facility, which was not added.`;
       this.fail({ code: "MISSING_FACILITY", message, advice: `Call container.addFacility(${name}()).` });
     }
-    if (definition.startable && lifestyle.kind === "scoped") {
-      const message = `${label} is startable and scoped, but start() has no scope.`;
+    if (definition.startable && (lifestyle.kind === "scoped" || lifestyle.kind === "supplied")) {
+      const message = `${label} is startable and ${lifestyle.kind}, but start() has no scope.`;
       this.fail({ code: "CAPTIVE_DEPENDENCY", message, advice: `Make ${label} a singleton.` });
     }
   }
@@ -127,7 +146,8 @@ export class Node {
 
 /** The node of a component in the current graph of the container that it belongs to. */
 export function nodeOf(component: ComponentRecord): Node {
-  const { node, registry } = component;
+  const { registry } = component;
+  const node = component.node as Node | undefined;
   return node?.version === registry.version ? node : (component.node = new Node(registry, component));
 }
 

@@ -1,17 +1,15 @@
 import { refuseOtherCopy } from "../../common/copies.js";
 import { Listeners } from "../../common/listeners.js";
 import { remembered } from "../../common/lists.js";
-import type { Getter } from "../activation/getter.js";
-import type { ScopeLifetime } from "../activation/scope-lifetime.js";
-import type { Component, Contributor, ConventionResolver } from "../extension.js";
+import type { Component, Contributor, ConventionResolver } from "../registration/component.js";
 import type { Definition } from "../registration/definition.js";
 import type { Dependency } from "../registration/dependency.js";
-import { type Key, type Token } from "../registration/keys.js";
+import type { Key, Token } from "../registration/keys.js";
 import { Registration, definitionOf } from "../registration/registration.js";
-import type { Resolver } from "../scope.js";
+import type { Resolver } from "../registration/scope.js";
 import { Catalogue, byId } from "./catalogue.js";
 import { ComponentRecord } from "./component-record.js";
-import type { Node } from "./node.js";
+import { ignoredOptions } from "./ignored.js";
 
 /** The events of a container, with the arguments of their listeners. */
 export interface ContainerEvents {
@@ -34,11 +32,14 @@ const RANK = { default: 0, plain: 1, fallback: 2 };
 export class Registry {
   /** Rises with each change, which makes nodes and plans link again. */
   version = 0;
-  root!: ScopeLifetime;
+  /** What the layers above keep for it. */
+  runtime: unknown;
+  /** The derived components that its container has yet to take in. */
+  readonly newlyDerived: ComponentRecord[] = [];
   /** Whether anything listens to `released`. */
   announcesReleases = false;
   readonly events = new Listeners<ContainerEvents>();
-  readonly catalogue = new Catalogue();
+  readonly catalogue = new Catalogue<ComponentRecord>();
   readonly children = new Set<Registry>();
   readonly facilities = new Set<string>();
   readonly selectors = new Map<Key, Chooser[]>();
@@ -46,8 +47,8 @@ export class Registry {
   readonly resolvers: ConventionResolver[] = [];
   /** The services that some component is bound to. */
   readonly anchors = new Set<Key>();
-  /** Shared with every related container. `claimed` holds the objects whose disposal is spoken for. */
-  readonly family: { ids: number; slots: number; readonly claimed: WeakSet<object> };
+  /** Shared with every related container. */
+  readonly family: { ids: number; slots: number };
   readonly #contributors: Contributor[] = [];
   readonly #derived = new Map<Key, ComponentRecord>();
   #ranked: Map<Key, ComponentRecord[]> | undefined;
@@ -55,9 +56,8 @@ export class Registry {
   constructor(
     readonly parent: Registry | undefined,
     readonly compile: boolean,
-    readonly activate: (node: Node) => Getter,
   ) {
-    this.family = parent?.family ?? { ids: 0, slots: 0, claimed: new WeakSet() };
+    this.family = parent?.family ?? { ids: 0, slots: 0 };
     parent?.children.add(this);
   }
 
@@ -68,7 +68,11 @@ export class Registry {
 
   /** Every component that is visible here, in registration order. */
   get components(): ComponentRecord[] {
-    return [...this.catalogue.components, ...this.#unshadowed(this.parent?.components)].sort(byId);
+    return [
+      ...this.catalogue.components,
+      ...this.#derived.values(),
+      ...this.#unshadowed(this.parent?.components),
+    ].sort(byId);
   }
 
   changed(): void {
@@ -84,9 +88,18 @@ export class Registry {
     for (const child of this.children) child.announceChange();
   }
 
-  add(definition: Definition): ComponentRecord {
-    const component = this.#adopt(definition);
+  /** Whether `component` is still one of this registry's own. */
+  includes(component: ComponentRecord): boolean {
+    return (
+      this.catalogue.components.has(component) ||
+      this.#derived.get(component.definition.member!) === component
+    );
+  }
+
+  add(definition: Definition, replaced: readonly ComponentRecord[]): ComponentRecord {
+    const component = Object.assign(this.#adopt(definition), { replaced });
     this.catalogue.add(component);
+    if (definition.isGeneric) this.#deriveAgain(component);
     this.changed();
     return component;
   }
@@ -121,9 +134,10 @@ export class Registry {
 
   /** The components of a service, the winner first. */
   ranked(service: Key): ComponentRecord[] {
-    const rank = (it: ComponentRecord): number => RANK[it.definition.precedence ?? "plain"];
     return remembered((this.#ranked ??= new Map<Key, ComponentRecord[]>()), service, () => [
-      ...this.catalogue.providers(service).sort((a, b) => rank(a) - rank(b) || (rank(a) ? 0 : b.id - a.id)),
+      ...this.catalogue
+        .providers(service)
+        .sort((a, b) => rankOf(a) - rankOf(b) || (rankOf(a) ? 0 : b.id - a.id)),
       ...this.#unshadowed(this.parent?.ranked(service)),
     ]);
   }
@@ -132,20 +146,63 @@ export class Registry {
   derive(service: Key, consumer?: Component): ComponentRecord | Dependency | undefined {
     const known = this.#derived.get(service);
     if (known) return known;
-    const origin = typeof service === "function" ? undefined : (service as Token).origin;
-    const general = origin && this.catalogue.providers(origin.family).at(-1);
+    const origin = originOf(service);
+    const general = origin && this.#genericOf(origin.family);
     let offer: unknown = general && (general.definition.source as (of: unknown) => unknown)(origin.argument);
     for (const resolver of this.resolvers) offer ??= resolver(service, consumer);
     refuseOtherCopy("What a resolver returns", offer);
     if (offer === undefined) return this.parent?.derive(service, consumer);
     if (!general && !(offer instanceof Registration)) return offer as Dependency;
-    const component = this.#adopt(definitionOf(offer));
-    this.#derived.set(service, component);
+    return this.#addDerived(service, definitionOf(offer));
+  }
+
+  /** Forgets the component that was derived for a service, and returns it. */
+  takeDerived(service: Key): ComponentRecord | undefined {
+    const component = this.#derived.get(service);
+    this.#derived.delete(service);
     return component;
   }
 
   has(service: Key): boolean {
     return this.ranked(service).length > 0 || this.derive(service) !== undefined;
+  }
+
+  /** The last default wins, else the last registered, else the last fallback. */
+  #genericOf(family: Key): ComponentRecord | undefined {
+    return this.catalogue
+      .providers(family)
+      .sort((a, b) => rankOf(b) - rankOf(a))
+      .at(-1);
+  }
+
+  #addDerived(service: Key, definition: Definition): ComponentRecord {
+    const component = this.#adopt({ ...definition, member: service });
+    const others = definition.services.slice(1).filter((it) => it !== service);
+    const ignored = ignoredOptions(
+      { ...definition, services: [service, ...others] },
+      component.label,
+      "a generic or conventional registration",
+    );
+    if (ignored) component.warn(...ignored);
+    this.#derived.set(service, component);
+    this.newlyDerived.push(component);
+    // This happens while the graph is being linked, so its version must stay.
+    if (component.definition.annotations.length > 0) this.announceChange();
+    return component;
+  }
+
+  /** The members of a family that are in use follow its new generic registration. */
+  #deriveAgain(general: ComponentRecord): void {
+    const [family] = general.services;
+    if (this.#genericOf(family!) !== general) return;
+    for (const service of [...this.#derived.keys()].filter((it) => originOf(it)?.family === family)) {
+      const old = this.takeDerived(service)!;
+      try {
+        (this.derive(service) as ComponentRecord).replaced = [old];
+      } catch {
+        // Linking meets the same failure, and reports it with its chain.
+      }
+    }
   }
 
   #unshadowed(inherited: ComponentRecord[] = []): ComponentRecord[] {
@@ -165,6 +222,14 @@ export class Registry {
   #noteAnchor({ lifestyle }: Definition): void {
     if (lifestyle.kind === "bound") this.anchors.add(lifestyle.anchor);
   }
+}
+
+function rankOf({ definition }: ComponentRecord): number {
+  return RANK[definition.precedence ?? "plain"];
+}
+
+function originOf(service: Key): Token["origin"] {
+  return typeof service === "function" ? undefined : (service as Token).origin;
 }
 
 function contributed(component: ComponentRecord, contributor: Contributor): Definition {

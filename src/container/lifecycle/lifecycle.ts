@@ -1,14 +1,19 @@
+import { nextTurn } from "../../common/event-loop.js";
+import { reasonOf } from "../../common/error-text.js";
 import { type Progress, contained, ignore } from "../../common/in-turn.js";
-import type { ReleaseLog } from "../activation/release-log.js";
-import { type Problem, StartError, WiringError } from "../errors.js";
-import type { FacilityHooks } from "../extension.js";
+import { needsSettingUp } from "../activation/given-objects.js";
+import { madeSingleton } from "../activation/maker.js";
+import type { ScopeLifetime } from "../activation/scope.js";
+import { type Problem, StartError, WiringError } from "../errors/errors.js";
 import { checkAll } from "../graph/check.js";
 import type { ComponentRecord } from "../graph/component-record.js";
 import { type Node, nodeOf } from "../graph/node.js";
 import type { Registry } from "../graph/registry.js";
 import { reach, spreader } from "../graph/walks.js";
+import type { ReleaseLog } from "../lifetime/release-log.js";
+import type { LifecycleHooks } from "./hooks.js";
 import { type Member, shutDown } from "./shutdown.js";
-import type { Startup } from "./startup.js";
+import { Startup } from "./startup.js";
 
 /**
  * When startables start. `deferred`: at `start()`, which fails if one lacks a dependency. `try`: the same, but
@@ -17,12 +22,16 @@ import type { Startup } from "./startup.js";
 export type StartMode = "deferred" | "try" | "eager";
 
 /** Takes one container from checking, through start-up, to shutdown. */
-export class Lifecycle {
-  readonly hooks = new Map<unknown, FacilityHooks>();
+export class Lifecycle<Hooks extends LifecycleHooks = LifecycleHooks> {
+  readonly hooks = new Map<unknown, Hooks>();
+  readonly startup: Startup;
+  readonly #children = new Set<Lifecycle>();
   /** The startables that were registered while the container was live, and have not begun to start. */
   readonly #waiting = new Set<ComponentRecord>();
   readonly #background = new Set<Promise<void>>();
-  readonly #activeHooks = new Set<FacilityHooks>();
+  /** The failures of those that began while `start()` was running. */
+  readonly #failures: unknown[] = [];
+  readonly #activeHooks = new Set<LifecycleHooks>();
   #live: boolean;
   /** Set once its own shutdown, or a parent's, has begun. */
   #ending = false;
@@ -31,13 +40,18 @@ export class Lifecycle {
 
   constructor(
     private readonly registry: Registry,
-    private readonly startup: Startup,
+    private readonly root: ScopeLifetime,
     readonly mode: StartMode,
+    private readonly parent: Lifecycle | undefined,
   ) {
+    this.startup = new Startup(registry, parent?.startup);
     this.#live = mode === "eager";
+    if (parent) parent.#children.add(this);
   }
 
   validate(): Problem[] {
+    // Linking brings generic components into use, so it comes before they are listed.
+    reach(this.registry.components.map(nodeOf));
     const { components } = this.registry;
     const lifeMethods = components.flatMap((component) => {
       const { start, stop } = component.definition.startable ?? {};
@@ -47,66 +61,96 @@ export class Lifecycle {
     return [...checkAll(components.map(nodeOf)), ...lifeMethods, ...fromFacilities];
   }
 
+  /** Why a startable has not started, if by now it should have. */
+  whyNotStarted(component: ComponentRecord): string | undefined {
+    if (!component.definition.startable || component.registry !== this.registry || this.#ending)
+      return undefined;
+    if (this.#waiting.has(component)) return "a service that it needs is not registered";
+    const failure = this.startup.failureOf(component);
+    if (failure) return `it failed: ${reasonOf(failure.error)}`;
+    const isExpected = madeSingleton(nodeOf(component)) && component.definition.kind !== "instance";
+    return !this.#live && !this.#starting && (isExpected || (this.parent && this.parent.#live))
+      ? "start() was not called on its container"
+      : undefined;
+  }
+
   start(): Promise<void> {
-    if (this.#disposal || this.#ending) return Promise.reject(this.registry.root.endedError());
+    if (this.#disposal || this.#ending) return Promise.reject(this.root.endedError());
     return (this.#starting ??= this.#start().finally(() => (this.#starting = undefined)));
   }
 
   /** In a live container, starts each of these and of the earlier ones whose dependencies are all there. */
   startArrivals(components: Iterable<ComponentRecord>): void {
     if (!this.#live || this.#disposal || this.#ending) return;
-    for (const component of components) if (component.definition.startable) this.#waiting.add(component);
-    for (const child of this.registry.children) child.root.host.lifecycle.startArrivals([]);
+    const arrivals = [...components].filter(
+      ({ definition }) => definition.startable ?? needsSettingUp(definition),
+    );
+    for (const component of arrivals) this.#waiting.add(component);
+    for (const child of this.#children) child.startArrivals([]);
+    for (const component of this.#waiting)
+      if (!this.registry.includes(component)) this.#waiting.delete(component);
     if (this.#waiting.size === 0) return;
     const lacking = lackingServices([...this.#waiting].map(nodeOf));
     const ready = [...this.#waiting].filter((component) => !lacking.has(nodeOf(component)));
     for (const component of ready) this.#waiting.delete(component);
-    // Nobody is waiting on this, unless start() is called meanwhile; that call then rejects instead.
+    if (this.mode === "deferred" && this.#waiting.size > 0)
+      void nextTurn().then(() => this.#reportWaiting(arrivals));
+    // Nobody is waiting on this, unless start() is running; that call then rejects instead.
     const starting = contained(
-      () => this.startup.startAll(ready.filter((it) => this.registry.catalogue.components.has(it))),
-      (error) => {
-        if (!this.#starting) console.error(error);
-      },
+      () => this.startup.startAll(ready),
+      (error) => (this.#starting ? this.#failures.push(error) : console.error(error)),
     );
     if (starting) this.#background.add(starting);
     void starting?.then(() => this.#background.delete(starting));
   }
 
   dispose(): Promise<void> {
-    return this.#disposal?.then(ignore, ignore) ?? (this.#disposal = this.#dispose());
+    return (
+      this.#disposal?.then(ignore, ignore) ??
+      (this.#disposal = shutDown(() => this.#withChildren(), true).then((log) => log.check()))
+    );
+  }
+
+  #reportWaiting(arrivals: readonly ComponentRecord[]): void {
+    const waiting = arrivals.filter((component) => this.#waiting.has(component));
+    if (waiting.length === 0) return;
+    const labels = waiting.map(({ label }) => label).join(", ");
+    console.error(new StartError(labels, new WiringError(checkAll(waiting.map(nodeOf)))));
   }
 
   async #start(): Promise<void> {
+    const found = this.validate();
     const { components } = this.registry;
     const lenient = this.mode !== "deferred";
     const startables = components.filter(({ definition }) => definition.startable).map(nodeOf);
     const excused = new Set(lenient ? [...reach(startables).keys()].map((node) => node.component?.id) : []);
-    const problems = this.validate().filter(
+    const problems = found.filter(
       ({ code, component }) =>
         code !== "MISSING_SERVICE" || component === undefined || !excused.has(component),
     );
     if (problems.length > 0) throw new WiringError(problems);
 
     const lacking = lenient ? lackingServices(components.map(nodeOf)) : new Map();
-    const isReady = (component: ComponentRecord): boolean => !lacking.has(nodeOf(component));
     this.#live = true;
     this.#waiting.clear();
     for (const node of startables) if (lacking.has(node)) this.#waiting.add(node.component!);
     this.startup.forgetFailures();
     try {
-      await this.startup.startAll(components.filter(isReady));
-      for (const starting of this.#background) await starting;
+      await this.startup.startAll(components.filter((component) => !lacking.has(nodeOf(component))));
+      await this.#arrivalsStarted();
       for (const hooks of this.hooks.values()) {
         if (this.#activeHooks.has(hooks) || this.startup.closed) continue;
         this.#activeHooks.add(hooks);
         await hooks.start?.();
       }
+      await this.#arrivalsStarted();
     } catch (error) {
       this.#live = false;
       // A disposal that is waiting for this start does the rest.
       const stopErrors = this.#ending
         ? []
         : ((await shutDown(() => [this.#member(false)], false)).errors ?? []);
+      for (const other of this.#failures.splice(0)) if (other !== error) console.error(other);
       if (stopErrors.length === 0) throw error;
       const failure = error instanceof StartError ? error : new StartError("The container", error);
       failure.stopErrors.push(...stopErrors);
@@ -114,21 +158,21 @@ export class Lifecycle {
     }
   }
 
-  async #dispose(): Promise<void> {
-    (await shutDown(() => this.#withChildren(), true)).check();
+  async #arrivalsStarted(): Promise<void> {
+    for (const starting of this.#background) await starting;
+    if (this.#failures.length > 0) throw this.#failures[0];
   }
 
   /** Children come first. One that is already being disposed is left to that, and only waited for. */
   #withChildren(): Member[] {
-    const children = [...this.registry.children].reverse().map((child) => child.root.host.lifecycle);
-    const own = children.filter((child) => !child.#disposal);
-    return [...own.flatMap((child) => child.#withChildren()), this.#member(true)];
+    const children = [...this.#children].reverse().filter((child) => !child.#disposal);
+    return [...children.flatMap((child) => child.#withChildren()), this.#member(true)];
   }
 
   #member(final: boolean): Member {
-    const { registry, startup } = this;
+    const { registry, startup, root } = this;
     return {
-      host: registry.root.host,
+      host: root.host,
       hooks: this.hooks,
       started: [...startup.started.keys()],
       stillStarting: startup.busy.map(({ label }) => label),
@@ -146,24 +190,22 @@ export class Lifecycle {
         return [...this.#activeHooks].reverse().filter((hooks) => this.#activeHooks.delete(hooks));
       },
       awaitChildren: () =>
-        Promise.allSettled(
-          [...registry.children].flatMap((child) => child.root.host.lifecycle.#disposal ?? []),
-        ).then(ignore),
+        Promise.allSettled([...this.#children].flatMap((child) => child.#disposal ?? [])).then(ignore),
       stop: (component) => startup.stop(component),
       release: async (log: ReleaseLog): Promise<void> => {
         this.#disposal ??= Promise.resolve();
-        await log.attempt("what resolveAsync was making", () => registry.root.resolvesInHand());
-        await registry.root.end(log);
+        await log.attempt("what resolveAsync was making", () => root.resolvesInHand());
+        await root.end(log);
         registry.parent?.children.delete(registry);
+        if (this.parent) this.parent.#children.delete(this);
       },
     };
   }
 }
 
 /** The nodes within reach of `roots` that need, at any depth, a service which is not registered. */
-export function lackingServices(roots: readonly Node[]): Map<Node, Node | undefined> {
-  const nodes = [...reach(roots).keys()];
-  return spreader(nodes)(
+function lackingServices(roots: readonly Node[]): Map<Node, Node | undefined> {
+  return spreader([...reach(roots).keys()])(
     ({ faults }) => faults.some(({ code }) => code === "MISSING_SERVICE"),
     () => true,
   );

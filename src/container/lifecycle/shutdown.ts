@@ -1,17 +1,16 @@
 import { type Progress, contained } from "../../common/in-turn.js";
 import type { CheckedPlan } from "../activation/plan.js";
-import { ReleaseLog } from "../activation/release-log.js";
-import type { FacilityHooks, WindDown } from "../extension.js";
+import { ReleaseLog } from "../lifetime/release-log.js";
 import type { ComponentRecord } from "../graph/component-record.js";
 import { nodeOf } from "../graph/node.js";
 import { reach } from "../graph/walks.js";
-import type { Container } from "../container.js";
 import { Deadline } from "./deadline.js";
+import type { LifecycleHooks, WindDown } from "./hooks.js";
 
 /** One container, as a shutdown sees it. */
 export interface Member {
-  readonly host: Container;
-  readonly hooks: ReadonlyMap<unknown, FacilityHooks>;
+  readonly host: object;
+  readonly hooks: ReadonlyMap<unknown, LifecycleHooks>;
   /** What has started, in order. */
   readonly started: readonly ComponentRecord[];
   /** Starts nothing more, and waits for the starts that are going on. */
@@ -19,7 +18,7 @@ export interface Member {
   /** The labels of the components that are starting. */
   readonly stillStarting: readonly string[];
   /** The hooks that were started and have yet to be stopped, newest first. They are handed out once. */
-  takeActiveHooks(): FacilityHooks[];
+  takeActiveHooks(): LifecycleHooks[];
   /** Waits for the children that are being disposed on their own. */
   awaitChildren(): Progress;
   stop(component: ComponentRecord): unknown;
@@ -32,8 +31,8 @@ export interface Member {
  */
 export async function shutDown(members: () => Member[], final: boolean): Promise<ReleaseLog> {
   const hosts = members().map(({ host }) => host);
-  const allHooks = (): FacilityHooks[] => members().flatMap(({ hooks }) => [...hooks.values()]);
-  const windDowns = new Map<FacilityHooks, WindDown>();
+  const allHooks = (): LifecycleHooks[] => members().flatMap(({ hooks }) => [...hooks.values()]);
+  const windDowns = new Map<LifecycleHooks, WindDown>();
   for (const hooks of allHooks()) {
     const windDown = hooks.windDown?.(final, hosts);
     if (windDown) windDowns.set(hooks, windDown);

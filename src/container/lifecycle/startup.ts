@@ -1,17 +1,21 @@
 import { type Progress, after, contained, ignore, inTurn, isThenable } from "../../common/in-turn.js";
-import { rethrow } from "../activation/failure.js";
-import { Pending } from "../activation/getter.js";
-import { Lifetime } from "../activation/lifetime.js";
+import { memberOf } from "../../common/names.js";
+import { needsSettingUp } from "../activation/given-objects.js";
+import { runtimeOf } from "../activation/maker.js";
 import { CheckedPlan } from "../activation/plan.js";
-import { StartError } from "../errors.js";
+import { StartError } from "../errors/errors.js";
 import type { ComponentRecord } from "../graph/component-record.js";
 import { type Node, isEager, nodeOf } from "../graph/node.js";
 import type { Registry } from "../graph/registry.js";
 import { dependenciesFirst, reach, spreader, targets } from "../graph/walks.js";
+import { rethrow } from "../lifetime/failure.js";
+import { Pending } from "../lifetime/getter.js";
+import { Lifetime } from "../lifetime/lifetime.js";
 
 interface Run {
   busy: boolean;
   done?: Progress;
+  failure?: { readonly error: unknown };
 }
 
 /** Starts components after their dependencies, and stops them in reverse. */
@@ -23,13 +27,14 @@ export class Startup {
   closed = false;
   #sequences = 0;
 
-  constructor(readonly registry: Registry) {}
+  constructor(
+    private readonly registry: Registry,
+    private readonly parent: Startup | undefined,
+  ) {}
 
   /** Whether start-up is going on, here or in a parent. */
   get isRunning(): boolean {
-    return (
-      (this.#sequences > 0 && !this.closed) || (this.registry.parent?.root.host.startup.isRunning ?? false)
-    );
+    return (this.#sequences > 0 && !this.closed) || (this.parent?.isRunning ?? false);
   }
 
   /** Starts the startables among `components` and makes their async singletons. */
@@ -40,13 +45,13 @@ export class Startup {
       (_, edge) => isEager(edge) && edge.to.kind !== "singleton",
     );
     const isDue = (node: Node): boolean =>
-      isStartable(node) || (node.kind === "singleton" && waiting.has(node));
+      isStartable(node) ||
+      (node.kind === "singleton" && (waiting.has(node) || needsSettingUp(node.component!.definition)));
     const rank = ({ component }: Node): number =>
       component!.definition.startable?.early ? 0 : component!.definition.startable ? 1 : 2;
     const roots = nodes.filter(isDue).sort((a, b) => rank(a) - rank(b));
     const due = inStartOrder(roots).filter(isDue);
-    if (due.every(({ component }) => component!.registry.root.host.startup.started.has(component!)))
-      return undefined;
+    if (due.every(({ component }) => this.ownerOf(component!).started.has(component!))) return undefined;
     this.#sequences++;
     this.registry.announceChange();
     return always(
@@ -68,6 +73,15 @@ export class Startup {
     if (due.length === 0) return undefined;
     // A tick later, so that messages sent in one burst all wait, in their order.
     return Promise.resolve().then(() => inTurn(due, (node) => this.#start(node.component!)));
+  }
+
+  /** The start-up of the container that `component` belongs to. */
+  ownerOf(component: ComponentRecord): Startup {
+    return component.registry === this.registry ? this : (this.parent?.ownerOf(component) ?? this);
+  }
+
+  failureOf(component: ComponentRecord): Run["failure"] {
+    return this.#runs.get(component)?.failure;
   }
 
   /** The components that are starting at this moment. */
@@ -95,13 +109,13 @@ export class Startup {
   }
 
   #runOf(component: ComponentRecord): Run | undefined {
-    return component.registry.root.host.startup.#runs.get(component);
+    return this.ownerOf(component).#runs.get(component);
   }
 
   #start(component: ComponentRecord): Progress {
-    const owner = component.registry.root.host.startup;
+    const owner = this.ownerOf(component);
     const known = owner.#runs.get(component);
-    if (!known && owner.closed) return Promise.reject(owner.registry.root.endedError());
+    if (!known && owner.closed) return Promise.reject(runtimeOf(owner.registry).root.endedError());
     if (known) return known.done;
     const run: Run = { busy: true };
     owner.#runs.set(component, run);
@@ -113,6 +127,7 @@ export class Startup {
     } catch (error) {
       run.done = Promise.reject(error);
     }
+    run.done?.catch((error: unknown) => (run.failure = { error }));
     return run.done;
   }
 
@@ -133,7 +148,7 @@ export class Startup {
     const getter = new CheckedPlan(this.registry, component).getter();
     let made: unknown;
     try {
-      made = new Lifetime(this.registry.root, "first").fill(getter, true);
+      made = new Lifetime(runtimeOf(this.registry).root, "first").fill(getter, true);
     } catch (error) {
       rethrow(error);
     }
@@ -142,7 +157,7 @@ export class Startup {
 }
 
 function isStartable({ component }: Node): boolean {
-  return component?.definition.startable !== undefined;
+  return component?.definition.startable !== undefined && !component.definition.isGeneric;
 }
 
 function inStartOrder(roots: readonly Node[]): Node[] {
@@ -158,7 +173,7 @@ function callLifeMethod(
   phase: "start" | "stop",
 ): unknown {
   const named = definition.startable?.[phase];
-  const method = (instance as Record<string, unknown> | undefined)?.[named ?? phase];
+  const method = memberOf(instance, named ?? phase);
   if (typeof method === "function") return method.call(instance);
   if (named !== undefined) throw new TypeError(`${label} has no method "${named}".`);
   return undefined;

@@ -11,6 +11,11 @@ import {
 import { type Key, demandKey, isKey } from "./keys.js";
 import { Registration } from "./registration.js";
 
+// Shared, since a service makes an `instance(...)` for each request.
+const NONE: readonly never[] = [];
+const SINGLETON = { kind: "singleton" } as const;
+const SUPPLIED = { kind: "supplied" } as const;
+
 type Constructor = new (...args: never) => unknown;
 type ParametersOf<C> = C extends new (...args: infer Args) => unknown ? Args : never;
 type InstanceOf<C> = C extends new (...args: never) => infer T ? T : never;
@@ -74,12 +79,12 @@ export function asyncFactory<T, const Deps extends readonly Dependency[], Made e
 
 /** Registers an object or value that already exists. The container never disposes it. */
 export function instance<T, Given extends T = T>(service: Key<T>, value: Given): Registration<Given> {
-  return define("instance", service, value, []);
+  return define("instance", service, value, NONE);
 }
 
 /** Declares that scopes are given this service: `container.createScope(instance(Tenant, "acme"))`. */
 export function supplied<T>(service: Key<T>): Registration<T> {
-  return define("supplied", service, undefined, []);
+  return define("supplied", service, undefined, NONE);
 }
 
 function define<T>(
@@ -93,14 +98,15 @@ function define<T>(
     kind,
     source,
     services: [key],
-    dependencies: checkedDependencies(nameOf(key), dependencies),
-    properties: [],
-    interceptors: [],
-    lifestyle: { kind: kind === "supplied" ? kind : "singleton" },
-    onCreate: [],
-    onDestroy: [],
+    dependencies: dependencies === NONE ? NONE : checkedDependencies(nameOf(key), dependencies),
+    properties: NONE,
+    interceptors: NONE,
+    lifestyle: kind === "supplied" ? SUPPLIED : SINGLETON,
+    onCreate: NONE,
+    onDestroy: NONE,
     external: kind === "instance",
-    annotations: [],
-    facilities: [],
+    annotations: NONE,
+    facilities: NONE,
+    isBare: true,
   });
 }

@@ -1,6 +1,7 @@
-import type { Component, Owner } from "../extension.js";
+import type { Component } from "./component.js";
 import type { Dependency, ResolvedEach } from "./dependency.js";
 import type { Key } from "./keys.js";
+import type { Owner } from "./owner.js";
 
 /** A place for one instance of a component with a custom lifestyle. It is filled when first picked. */
 export interface Slot {
@@ -22,7 +23,7 @@ export interface Lifestyle<Needs extends readonly Key[] = readonly Key[]> {
 export interface Invocation {
   /** The object itself, without its interceptors. */
   readonly target: object;
-  /** The method's name. */
+  /** The method's name; `call` when the service is a function, and is called. */
   readonly method: string;
   /** The arguments. Change them before `proceed()` to change what the method gets. */
   args: unknown[];
@@ -77,4 +78,10 @@ export interface Definition {
   readonly annotations: readonly (readonly [unknown, unknown])[];
   /** The names of the facilities that it cannot work without. */
   readonly facilities: readonly string[];
+  /** Set while no method has been called on its registration. */
+  readonly isBare?: boolean;
+  /** Set on `generic(...)` itself, whose source is the function that registers each member. */
+  readonly isGeneric?: boolean;
+  /** The key that it was derived for, by a generic registration or a resolver. */
+  readonly member?: Key;
 }

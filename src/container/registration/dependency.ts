@@ -1,7 +1,5 @@
 import { demand } from "../../common/arguments.js";
 import { THIS_COPY } from "../../common/copies.js";
-import type { Getter } from "../activation/getter.js";
-import type { Node } from "../graph/node.js";
 import { type Key, demandKey, isKey } from "./keys.js";
 
 declare const gives: unique symbol;
@@ -9,11 +7,11 @@ declare const gives: unique symbol;
 /** A dependency that is more than a key, such as `optional(Logger)`. */
 export class Modifier<out T = unknown> {
   declare readonly [gives]: T;
-  /** @internal Records what it needs on the consumer's node, and returns how to get it. Makes no object. */
-  readonly link: (consumer: Node) => Getter;
+  /** @internal Records what it needs on the consumer's node, and returns its link. Makes no object. */
+  readonly link: (consumer: never) => object;
 
   /** @internal */
-  constructor(link: (consumer: Node) => Getter) {
+  constructor(link: (consumer: never) => object) {
     this.link = link;
   }
 

@@ -1,10 +1,11 @@
 import { demand, demandFunction } from "../../common/arguments.js";
 import { THIS_COPY } from "../../common/copies.js";
 import { remembered } from "../../common/lists.js";
+import type { AnyRegistration } from "./any-registration.js";
 import { instance } from "./builders.js";
 import type { Resolved } from "./dependency.js";
 import { Token } from "./keys.js";
-import type { AnyRegistration, Registration } from "./registration.js";
+import { Registration } from "./registration.js";
 
 const familyKeys = new WeakMap<object, Token>();
 
@@ -44,5 +45,5 @@ export function generic<KeyFor extends (argument: never) => Token, Made extends 
   const key = familyKeys.get(keyFor);
   demand(key !== undefined, "generic's first argument", "made by family()", keyFor, "INVALID_REGISTRATION");
   demandFunction("generic's second argument", register);
-  return instance(key, register);
+  return new Registration({ ...instance(key, register).definition, isGeneric: true, external: false });
 }

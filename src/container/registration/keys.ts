@@ -49,7 +49,7 @@ export function isKey(value: unknown): value is Key {
 /** Refuses what cannot stand for a service. */
 export function demandKey(subject: string, value: unknown): asserts value is Key {
   demand(isKey(value), subject, "a class or a token", value, "INVALID_REGISTRATION");
-  refuseOtherCopy(nameOf(value), value);
+  if (typeof value === "function") refuseOtherCopy(nameOf(value), value);
 }
 
 /** The facility that registers `service`, if it is one of wirebus's own. */

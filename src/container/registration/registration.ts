@@ -3,12 +3,12 @@ import { THIS_COPY } from "../../common/copies.js";
 import { UsageError } from "../../common/errors.js";
 import type { Mistake } from "../../common/mistake.js";
 import { nameOf } from "../../common/names.js";
-import type { Component, Owner } from "../extension.js";
+import type { AnyRegistration, closed } from "./any-registration.js";
+import type { Component } from "./component.js";
+import type { Owner } from "./owner.js";
 import type { Definition, Interceptor, Lifestyle, LifestyleRule, StartOptions } from "./definition.js";
 import { type DependenciesFor, type Dependency, checkedDependencies, checkedFields } from "./dependency.js";
 import { type Key, type Token, demandKey } from "./keys.js";
-
-declare const closed: unique symbol;
 
 /** The names of the methods of `T`. */
 export type MethodName<T> = {
@@ -22,12 +22,6 @@ type Implemented<T, Services> = {
       : Mistake<"The component does not implement this service">
     : never;
 };
-
-/** A registration of any type, ready for `register`. */
-export interface AnyRegistration {
-  /** Tells a finished registration from a subscription that still needs its `withMethod()`. */
-  readonly [closed]: "a registration: close each subscription with withMethod()";
-}
 
 /** Says how to make and keep a `T`. Each method returns a new registration and leaves this one as it was. */
 export class Registration<T = unknown> implements AnyRegistration {
@@ -181,7 +175,7 @@ export class Registration<T = unknown> implements AnyRegistration {
   }
 
   #with(changes: Partial<Definition>): Registration<T> {
-    return new Registration({ ...this.definition, ...changes });
+    return new Registration({ ...this.definition, ...changes, isBare: false });
   }
 }
 

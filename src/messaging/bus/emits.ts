@@ -5,6 +5,7 @@ import { UsageError } from "../../common/errors.js";
 import { contained, ignore } from "../../common/in-turn.js";
 import { remembered } from "../../common/lists.js";
 import { nameOf, shown } from "../../common/names.js";
+import { keepOpaque } from "../../common/opaque.js";
 import { type Class, type Component, OwnedField, type Owner } from "../../container/index.js";
 import type { PublishOptions, Subscription } from "../messages/bus.js";
 import {
@@ -42,6 +43,7 @@ const emitted = new WeakMap<Component, Set<Class>>();
  */
 export function emits<Event extends EventMessage>(type: Class<Event>): Emits<Event> {
   demandMessageClass("emits()", type, ["event"]);
+  keepOpaque(EmitsField, "Emits");
   return new EmitsField(type);
 }
 

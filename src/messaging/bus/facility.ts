@@ -1,5 +1,6 @@
 import { refuseOtherCopy } from "../../common/copies.js";
 import { append, remembered } from "../../common/lists.js";
+import { keepOpaque } from "../../common/opaque.js";
 import {
   type Class,
   type Container,
@@ -16,6 +17,7 @@ import { DeadLetters } from "../stages/dead-letters.js";
 import { Queues } from "../stages/queues.js";
 import { bridgeTargets } from "../subscriptions/bridge.js";
 import { FACILITY } from "../subscriptions/rule.js";
+import { Context } from "../work/context.js";
 import { BoundBus } from "./bound-bus.js";
 import { emittedBy } from "./emits.js";
 import { Family } from "./family.js";
@@ -34,6 +36,8 @@ export function messaging(options: MessagingOptions = {}): Facility {
     name: FACILITY,
     install(container) {
       refuseOtherCopy("The container that messaging() is added to", container);
+      for (const [tag, type] of Object.entries({ Bus: BoundBus, Queues, DeadLetters, Inbox, Context }))
+        keepOpaque(type, tag);
       const hooks = open(new Messaging(container, new Family(options)));
       const rootBuses = new WeakMap<Messaging, Bus>();
       // By owner, so that a child container gets its own.
@@ -59,7 +63,9 @@ function open(messaging: Messaging): FacilityHooks {
   messagingOf.set(container, messaging);
   bridgeTargets.set(container, messaging);
   routes.newestComponent = container.components.at(-1)?.id ?? 0;
-  container.on("registered", ({ id }) => (routes.newestComponent = id)).on("changed", () => routes.reset());
+  container
+    .on("registered", ({ id }) => (routes.newestComponent = Math.max(id, routes.newestComponent)))
+    .on("changed", () => routes.reset());
   return {
     validate: () => routingProblems(routes),
     describe: (description) => describeRoutes(routes, publishersIn(container), description),

@@ -1,11 +1,14 @@
 import { contained } from "../../common/in-turn.js";
-import type { WindDown } from "../../container/index.js";
+import type { FacilityHooks } from "../../container/index.js";
 import { DrainTimeoutError, NO_HANDLER, type Unfinished } from "../messages/errors.js";
 import { abortBelow, childrenOf, unfinishedBelow, withDescendants } from "../work/tree.js";
 import type { Messaging } from "./messaging.js";
 
 /** Messaging's part in the shutdown of a container and its children. Unless it is `final`, the bus stays open. */
-export function windDown(messaging: Messaging, final: boolean): WindDown {
+export function windDown(
+  messaging: Messaging,
+  final: boolean,
+): ReturnType<NonNullable<FacilityHooks["windDown"]>> {
   const { family, root, dispatcher } = messaging;
   const { drainTimeout } = dispatcher;
   const stopResuming = family.queues.keepRunning();

@@ -5,7 +5,7 @@ import type { Class, Component } from "../../container/index.js";
 import type { SubscribeOptions, Subscription } from "../messages/bus.js";
 import { type MessageKind, checkedClass, kindOf } from "../messages/messages.js";
 import { Handler } from "../stages/handler.js";
-import { type Rule, Rules } from "../subscriptions/rule.js";
+import { type Rule, rulesOf } from "../subscriptions/rule.js";
 import { Route } from "./route.js";
 import { successorAmong } from "./selection.js";
 import type { RouteHost } from "./steps.js";
@@ -148,11 +148,17 @@ export class RouteTable {
   #index(): Index {
     if (this.#registered) return this.#registered;
     const { container, queues } = this.host;
-    const all = container.components.flatMap((component) =>
-      component
-        .annotations(Rules)
-        .map((rule, index) => new Handler(container, queues, rule, [component.id, index], component)),
-    );
+    const { components } = container;
+    // A child's replacement stands in for its parent's component.
+    const replaced = new Set(components.flatMap((component) => component.replaced));
+    for (const component of replaced) for (const earlier of component.replaced) replaced.add(earlier);
+    const all = components
+      .filter((component) => !replaced.has(component))
+      .flatMap((component) =>
+        rulesOf(component).map(
+          (rule, index) => new Handler(container, queues, rule, [component.id, index], component),
+        ),
+      );
     const byClass = new Map<unknown, Handler[]>();
     for (const handler of all) append(byClass, handler.rule.type.prototype, handler);
     return (this.#registered = { all, byClass });

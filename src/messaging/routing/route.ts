@@ -42,7 +42,7 @@ export class Route {
   }
 
   get pipeline(): Pipeline {
-    return (this.#pipeline ??= this.#build(false));
+    return (this.#pipeline ??= this.#buildSteadily(false));
   }
 
   /** The pipeline, counting this as one use. */
@@ -62,7 +62,7 @@ export class Route {
 
   #specialise(): void {
     const { host, kind } = this;
-    const { steps, dispatch, deliver } = (this.#pipeline = this.#build(true));
+    const { steps, dispatch, deliver } = (this.#pipeline = this.#buildSteadily(true));
     const [first] = steps;
     this.#specialised = true;
     if (!host.allowsEntries) return;
@@ -72,6 +72,12 @@ export class Route {
     }
     // A post whose validator or wrapper fails needs the general way, which reports that.
     if (dispatch === deliver || kind !== "event") this.entry ??= plainEntry(host, dispatch);
+  }
+
+  /** Building can bring a generic component into use, which resets the route. */
+  #buildSteadily(settled: boolean): Pipeline {
+    const pipeline = this.#build(settled);
+    return this.#handlers ? pipeline : this.#buildSteadily(settled);
   }
 
   #build(settled: boolean): Pipeline {

@@ -1,6 +1,6 @@
 import { remembered } from "../../common/lists.js";
 import { nameOf } from "../../common/names.js";
-import type { Problem } from "../../container/index.js";
+import type { Component, Problem } from "../../container/index.js";
 import type { MessageKind } from "../messages/messages.js";
 import type { Handler } from "../stages/handler.js";
 import type { Rule } from "../subscriptions/rule.js";
@@ -26,7 +26,10 @@ export function selectHandlers(kind: MessageKind, levels: readonly Handler[][]):
   let clash: Problem | undefined;
   for (const level of kind === "event" ? [] : levels) {
     const handlers = playing("handler", level);
-    const unfiltered = handlers.filter(({ rule }) => !rule.filters);
+    const candidates = handlers.filter(({ rule }) => !rule.filters);
+    // A handler that a replacement only took over gives way to one that was asked for.
+    const chosen = candidates.filter(({ rule }) => !rule.inherited);
+    const unfiltered = chosen.length > 0 ? chosen : candidates;
     recipients.push(...handlers.filter(({ rule }) => rule.filters), ...unfiltered);
     clash = clashAmong(unfiltered);
     if (unfiltered.length > 0) break;
@@ -62,10 +65,16 @@ export function successorAmong(current: readonly Handler[], old: Handler): Handl
   const heirs =
     own.length > 0
       ? own
-      : alike.filter((it) => it.component && component && it.component.replaces(component));
+      : alike.filter((it) => it.component && component && replaces(it.component, component));
   return (
-    heirs.find((it) => it.rule === rule) ?? heirs.find((it) => it.rule.method === rule.method) ?? heirs[0]
+    heirs.find((it) => (it.rule.inherited ?? it.rule) === (rule.inherited ?? rule)) ??
+    heirs.find((it) => it.rule.method === rule.method) ??
+    heirs[0]
   );
+}
+
+function replaces(heir: Component, old: Component): boolean {
+  return heir.replaced.some((it) => it === old || replaces(it, old));
 }
 
 function inOrder(a: Handler, b: Handler): number {

@@ -9,7 +9,7 @@ import {
   type Problem,
   WiringError,
 } from "../../container/index.js";
-import type { Rule } from "../subscriptions/rule.js";
+import { type Rule, warnOfDropped } from "../subscriptions/rule.js";
 import { Context } from "../work/context.js";
 import type { Envelope } from "../work/envelope.js";
 import type { Recipient, ScopeUser } from "../work/parts.js";
@@ -142,6 +142,8 @@ export class Handler implements Recipient, ScopeUser {
     const method = (instance as Methods | undefined)?.[this.rule.method!];
     if (typeof method === "function") return method.apply(instance, args);
     const message = `${this.plan!.component?.label ?? this.label} has no method "${String(this.rule.method)}".`;
+    if (this.rule.inherited && this.rule.role === "subscriber")
+      return warnOfDropped(this.component!, this.rule);
     throw new WiringError([
       this.#problem("MISSING_METHOD", message, "Add the method, or name one that exists."),
     ]);

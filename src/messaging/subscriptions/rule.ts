@@ -1,7 +1,7 @@
 import { demand } from "../../common/arguments.js";
 import { UsageError } from "../../common/errors.js";
 import { nameOf } from "../../common/names.js";
-import { type Class, type Key, type Registration, token } from "../../container/index.js";
+import { type Class, type Component, type Key, type Registration, token } from "../../container/index.js";
 import { type MessageKind, kindOf } from "../messages/messages.js";
 import type { RetryOptions } from "./retry-options.js";
 
@@ -22,6 +22,8 @@ export interface Rule {
   readonly retry?: RetryOptions;
   readonly timeout?: number;
   readonly durableName?: string;
+  /** The rule that it stands for, when a replacement took that over. */
+  readonly inherited?: Rule;
   /** For a wire: the emitter's event, and the service whose method it goes to. */
   readonly wire?: { readonly event: string; readonly listener: Key };
 }
@@ -48,4 +50,40 @@ export function demandMessageClass(call: string, type: Class, kinds?: readonly M
     ? "is a request: use handles()"
     : "does not extend RequestFor or StreamOf: use subscribesTo()";
   throw new UsageError("INVALID_REGISTRATION", `${call} cannot take ${nameOf(type)}, which ${cure}.`);
+}
+
+/** The rules of a component. A replacement with no subscription of its own takes over those of what it replaced. */
+export function rulesOf(component: Component): Rule[] {
+  return withInherited(component).filter((rule) => {
+    if (!rule.inherited || component.checkMethod(rule.method!).length === 0) return true;
+    warnOfDropped(component, rule);
+    return false;
+  });
+}
+
+/** A replacement that lacks the method of a subscription used to be accepted, so this is no problem. */
+export function warnOfDropped(component: Component, { method, type }: Rule): void {
+  const message = `${component.label} has no method "${String(method)}", so it does not take over ${nameOf(type)} from what it replaced.`;
+  component.warn(
+    "DROPPED_SUBSCRIPTION",
+    message,
+    "Add the method, unless those messages should go unhandled.",
+  );
+}
+
+function withInherited(component: Component): Rule[] {
+  const own = component.annotations(Rules);
+  if (own.some(({ wire }) => !wire)) return own;
+  const taken = new Map<Rule, Rule>();
+  for (const old of component.replaced) {
+    for (const rule of withInherited(old).filter(({ wire, method }) => !wire && method !== undefined)) {
+      const inherited = rule.inherited ?? rule;
+      taken.set(inherited, {
+        ...rule,
+        inherited,
+        durableName: rule.durableName ?? `${old.label}.${String(rule.method)}`,
+      });
+    }
+  }
+  return [...own, ...taken.values()];
 }

@@ -10,7 +10,7 @@ import { Work } from "./work.js";
 export function senderOf(owner: Owner, root: Work): Work | undefined {
   const { scope, tag, scopedComponent } = owner;
   const made = tag instanceof Work ? tag : scope && workOfScope(scope, root);
-  return (made && scopedComponent && runningUserOf(scopedComponent, made)) ?? made;
+  return (made && scopedComponent && runningUserOf(scopedComponent as Component, made)) ?? made;
 }
 
 /** Resolves `user` for `work` and calls it, noting whose work it is, so that what scoped components send is nested in it. */

@@ -1,5 +1,5 @@
-import { explained, listed, reasonOf } from "../common/error-text.js";
-import { WirebusError } from "../common/errors.js";
+import { explained, listed, reasonOf } from "../../common/error-text.js";
+import { WirebusError } from "../../common/errors.js";
 
 /** One thing that is wrong with the wiring, or worth a look. */
 export interface Problem {

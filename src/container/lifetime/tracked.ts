@@ -1,6 +1,6 @@
 import { ASYNC_DISPOSE, DISPOSE } from "../../common/disposal.js";
 import { type Progress, inTurn, isThenable } from "../../common/in-turn.js";
-import type { ComponentRecord } from "../graph/component-record.js";
+import type { Component } from "../registration/component.js";
 import type { Lifetime } from "./lifetime.js";
 import type { ReleaseLog } from "./release-log.js";
 
@@ -11,17 +11,30 @@ export interface Entry {
   /** The lifetime whose list it is in. */
   holder: Lifetime | undefined;
   /** Set on every shared instance. */
-  readonly component?: ComponentRecord | undefined;
+  readonly component?: Component | undefined;
   /** Never throws or rejects: failures are added to `log`, so that one does not skip the rest. */
   end(log: ReleaseLog): Progress;
 }
 
-/** The first disposal method that `instance` has. */
-export function disposerOf(instance: unknown): (() => unknown) | undefined {
-  if (instance === null || instance === undefined) return undefined;
-  const methods = instance as Record<PropertyKey, unknown>;
-  const method = methods[ASYNC_DISPOSE] ?? methods[DISPOSE] ?? methods.dispose;
-  return typeof method === "function" ? (method as () => unknown) : undefined;
+/** What releasing needs to know of the component that an object was made for. */
+export interface Releasable {
+  readonly component: Component;
+  /** The steps, when there is more to do than call `disposer`. */
+  stepsOfRelease(instance: unknown, disposer: (() => unknown) | undefined): (() => unknown)[] | undefined;
+}
+
+/** The first disposal method that `instance` has. A strict proxy throws for those it lacks, which `onStrict` hears of. */
+export function disposerOf(instance: unknown, onStrict: () => void): (() => unknown) | undefined {
+  for (const key of instance === null || instance === undefined ? [] : [ASYNC_DISPOSE, DISPOSE, "dispose"]) {
+    try {
+      const method = (instance as Record<PropertyKey, unknown>)[key];
+      if (method !== undefined && method !== null)
+        return typeof method === "function" ? (method as () => unknown) : undefined;
+    } catch {
+      onStrict();
+    }
+  }
+  return undefined;
 }
 
 /** An object that its lifetime must release. */
@@ -32,15 +45,17 @@ export class Tracked implements Entry {
 
   constructor(
     readonly instance: unknown,
-    readonly component: ComponentRecord,
+    private readonly of: Releasable,
     readonly disposer: (() => unknown) | undefined,
   ) {}
 
+  get component(): Component {
+    return this.of.component;
+  }
+
   end(log: ReleaseLog): Progress {
-    const { definition, registry } = this.component;
-    if (definition.kind !== "class" || definition.onDestroy.length > 0 || registry.announcesReleases) {
-      return this.releaseInSteps(log);
-    }
+    const steps = this.of.stepsOfRelease(this.instance, this.disposer);
+    if (steps) return inTurn(steps, (step) => log.attempt(this.component.label, step));
     try {
       const result = this.disposer?.call(this.instance);
       if (isThenable(result)) return log.attempt(this.component.label, () => result);
@@ -48,18 +63,6 @@ export class Tracked implements Entry {
       log.add(error, this.component.label);
     }
     return undefined;
-  }
-
-  private releaseInSteps(log: ReleaseLog): Progress {
-    const { instance, component, disposer } = this;
-    const { definition, registry } = component;
-    const steps = [
-      ...definition.onDestroy.map((hook) => () => hook(instance as never)),
-      // A factory may hand the same object out again once it has been released.
-      () => disposer && (registry.family.claimed.delete(instance as object), disposer.call(instance)),
-      () => registry.events.emit("released", instance, component),
-    ];
-    return inTurn(steps, (step) => log.attempt(component.label, step));
   }
 }
 
@@ -72,7 +75,7 @@ export class CleanUp implements Entry {
   constructor(
     readonly run: (log: ReleaseLog) => unknown,
     /** Set when it stands for an object that is on loan from a pool. */
-    readonly component?: ComponentRecord,
+    readonly component?: Component,
   ) {}
 
   end(log: ReleaseLog): Progress {

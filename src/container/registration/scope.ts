@@ -1,6 +1,6 @@
-import type { Dependency } from "./registration/dependency.js";
-import type { Key } from "./registration/keys.js";
-import type { AnyRegistration } from "./registration/registration.js";
+import type { AnyRegistration } from "./any-registration.js";
+import type { Dependency } from "./dependency.js";
+import type { Key } from "./keys.js";
 
 /** What a container and a scope can both do. */
 export interface Resolver {
@@ -18,10 +18,15 @@ export interface Resolver {
 
 /** A unit of work, such as one web request, with its own instances of scoped components. */
 export interface Scope extends Resolver, AsyncDisposable {
-  /** The `instance(...)` registrations that it was given. */
+  /** The `instance(...)` registrations that it was given, after those of the scopes around it. */
   readonly supplied: readonly AnyRegistration[];
   /** Whether it has begun to release its objects. */
   readonly ended: boolean;
+  /**
+   * Begins a scope inside this one. It has its own scoped objects, sees or shadows the supplied values, and ends first.
+   * @example await using job = request.createScope(instance(Job, next));
+   */
+  createScope(...instances: readonly AnyRegistration[]): Scope;
   /** @internal Where messaging keeps what is running in it. */
   work?: unknown;
   /** Has `dispose` call and await `wait` while the scope is still usable. For facilities. */

@@ -1,7 +1,11 @@
 import { reasonOf } from "../../common/error-text.js";
-import { ResolutionError } from "../errors.js";
-import type { Node } from "../graph/node.js";
+import { ResolutionError } from "../errors/errors.js";
 import { ReleaseLog } from "./release-log.js";
+
+/** A component, as far as an error needs it. */
+interface Labelled {
+  readonly label: string;
+}
 
 interface Chain {
   readonly label: string;
@@ -24,9 +28,8 @@ export class Failure {
   }
 }
 
-/** The failure of `node`, given what was thrown while it was being made. */
-export function failureAt(thrown: unknown, node: Node): Failure {
-  const label = node.label!;
+/** The failure of a component, given what was thrown while it was being made. */
+export function failureAt(thrown: unknown, { label }: Labelled): Failure {
   const { code, message, options, releases, chain } =
     thrown instanceof Failure
       ? thrown
@@ -45,9 +48,9 @@ export function rethrow(thrown: unknown): never {
 }
 
 /** The failure of a plain `resolve` that meets something which must be awaited. */
-export function notReady(node: Node): Failure {
+export function notReady({ label }: Labelled): Failure {
   return new Failure(
     "NEEDS_ASYNC",
-    `${node.label!} is async and not ready. Use resolveAsync(), or await start() for a singleton.`,
+    `${label} is async and not ready. Use resolveAsync(), or await start() for a singleton.`,
   );
 }

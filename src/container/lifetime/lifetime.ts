@@ -1,22 +1,38 @@
 import type { Progress } from "../../common/in-turn.js";
-import type { Container } from "../container.js";
-import type { Owner, Plan } from "../extension.js";
-import type { ComponentRecord } from "../graph/component-record.js";
-import type { Cell } from "./cell.js";
+import type { Component } from "../registration/component.js";
+import type { Owner } from "../registration/owner.js";
+import type { Scope } from "../registration/scope.js";
 import { Failure, rethrow } from "./failure.js";
 import { type Getter, Pending } from "./getter.js";
-import type { CheckedPlan } from "./plan.js";
+import type { Plan } from "./lease.js";
 import { ReleaseLog } from "./release-log.js";
-import { inReleaseOrder } from "./release-order.js";
-import type { ScopeLifetime } from "./scope-lifetime.js";
 import { CleanUp, type Entry } from "./tracked.js";
 
 /** What a graph inherits from above: an anchor, a factory's arguments, or a custom lifestyle's values. */
 export interface Frame {
   readonly outer?: Frame | undefined;
-  readonly anchor?: { component: ComponentRecord; lifetime: Lifetime; cells: Map<ComponentRecord, Cell> };
+  readonly anchor?: { component: Component; lifetime: Lifetime; cells: Map<Component, Lifetime> };
   readonly args?: readonly unknown[];
-  readonly kept?: Map<ComponentRecord | undefined, unknown>;
+  readonly kept?: Map<Component | undefined, unknown>;
+}
+
+/** The scope that a lifetime is in; or, with no parent, the container's own root. */
+export interface Home extends Lifetime, Omit<Scope, "ended"> {
+  readonly host: Owner["container"];
+  /** Its scoped instances, by slot. */
+  cells: unknown[] | undefined;
+  /** Whether anything here holds a `lazy` or a factory. The root always assumes so. */
+  hasLateWork: boolean;
+  /** Relinks a list of shared instances so that users come before their dependencies, and returns its head. */
+  inReleaseOrder(newest: Entry): Entry | undefined;
+  endedError(): Error;
+}
+
+/** A plan, as a lease runs it. */
+export interface Runnable {
+  getter(): Getter;
+  /** Whether its getter might return a pending value. Valid after `getter()`. */
+  readonly mayWait: boolean;
 }
 
 /**
@@ -41,14 +57,16 @@ export class Lifetime implements Entry, Owner {
   settled = false;
   /** True from the start of its release; a promise while that is going on. */
   closed: boolean | Promise<void> = false;
+  /** True once all that it held has been released. Until then an object that is being released can make more. */
+  released = false;
   /** The object that it was opened for. */
   value: unknown = undefined;
   /** The lifetimes below it that `release(object)` can find. */
   byObject: Map<unknown, Lifetime> | undefined = undefined;
-  home: ScopeLifetime;
+  home: Home;
   frame: Frame | undefined;
   /** Set on a shared lifetime. */
-  declare component?: ComponentRecord;
+  declare component?: Component;
   /** Where `release(object)` looks for it, if not in its parent. */
   declare index?: Lifetime;
   declare ownTag?: unknown;
@@ -57,28 +75,36 @@ export class Lifetime implements Entry, Owner {
     readonly parent: Lifetime | undefined,
     readonly place: Place,
   ) {
-    this.home = parent?.home as ScopeLifetime;
+    this.home = parent?.home as Home;
     this.frame = parent?.frame;
   }
 
-  get container(): Container {
+  get container(): Owner["container"] {
     return this.home.host;
   }
 
-  get scope(): ScopeLifetime | undefined {
+  get scope(): Home | undefined {
     return this.home.parent && this.home;
   }
 
   get tag(): unknown {
-    return this.ownTag ?? this.parent?.tag;
+    return this.ownTag ?? (this.home === (this as Lifetime) ? undefined : this.parent!.tag);
   }
 
-  get scopedComponent(): ComponentRecord | undefined {
-    return this.component?.lifestyle === "scoped" ? this.component : this.parent?.scopedComponent;
+  get scopedComponent(): Component | undefined {
+    return this.component?.lifestyle === "scoped"
+      ? this.component
+      : this.home === (this as Lifetime)
+        ? undefined
+        : this.parent!.scopedComponent;
   }
 
   get ended(): boolean {
     return this.closed !== false || (this.parent !== undefined && this.parent.ended);
+  }
+
+  get isOver(): boolean {
+    return this.released || (this.parent !== undefined && this.parent.isOver);
   }
 
   /** A lifetime for what a holder will make later, to be released after the holder. */
@@ -87,7 +113,7 @@ export class Lifetime implements Entry, Owner {
   }
 
   onRelease(cleanUp: () => unknown): void {
-    if (this.closed === true) throw this.home.endedError();
+    if (this.released) throw this.home.endedError();
     this.add(new CleanUp(() => cleanUp()));
   }
 
@@ -143,7 +169,7 @@ export class Lifetime implements Entry, Owner {
     argument: Argument,
   ): unknown {
     let value: unknown;
-    const checked = plan as CheckedPlan<T>;
+    const checked = plan as unknown as Runnable;
     const getter = checked.getter();
     try {
       value = getter(this, checked.mayWait);
@@ -156,7 +182,7 @@ export class Lifetime implements Entry, Owner {
 
   close(): Progress {
     if (this.newest === undefined && this.shared === undefined && this.closed === false) {
-      this.closed = true;
+      this.closed = this.released = true;
       return undefined;
     }
     const log = new ReleaseLog();
@@ -167,31 +193,37 @@ export class Lifetime implements Entry, Owner {
   end(log: ReleaseLog): Progress {
     if (this.closed !== false) return this.closed === true ? undefined : this.closed;
     this.closed = true;
-    if (this.shared?.before && this.home.hasLateWork)
-      this.shared = inReleaseOrder(this.shared, !this.home.parent);
     const releasing = this.releaseRest(log);
     if (releasing) this.closed = releasing;
     return releasing;
   }
 
   protected settle(value: unknown): unknown {
-    if (this.parent!.ended) throw this.home.endedError();
+    if (this.parent!.isOver) throw this.home.endedError();
     this.value = value;
     this.settled = true;
     if (this.newest !== undefined || this.shared !== undefined) this.join();
     return value;
   }
 
-  private releaseRest(log: ReleaseLog): Progress {
+  /** `ordered` is the head of the shared instances as they were last put in order. */
+  private releaseRest(log: ReleaseLog, ordered?: Entry): Progress {
     for (;;) {
+      if (
+        this.newest === undefined &&
+        this.shared !== ordered &&
+        this.shared?.before &&
+        this.home.hasLateWork
+      )
+        this.shared = this.home.inReleaseOrder(this.shared);
       const entry = this.newest ?? this.shared;
       if (entry === undefined) break;
-      if (entry === this.shared) this.shared = entry.before;
+      if (entry === this.shared) ordered = this.shared = entry.before;
       else this.remove(entry);
       const releasing = entry.end(log);
-      if (releasing) return releasing.then(() => this.releaseRest(log));
+      if (releasing) return releasing.then(() => this.releaseRest(log, ordered));
     }
-    this.closed = true;
+    this.closed = this.released = true;
     this.leave();
     return undefined;
   }
@@ -226,4 +258,20 @@ export class Lifetime implements Entry, Owner {
     }
     throw failure;
   }
+}
+
+/** What is directly in a lifetime. */
+export function entriesOf(lifetime: Lifetime): Entry[] {
+  const entries: Entry[] = [];
+  for (const head of [lifetime.shared, lifetime.newest])
+    for (let it: Entry | undefined = head; it; it = it.before) entries.push(it);
+  return entries;
+}
+
+/** The objects and clean-ups in `entries`, at any depth. */
+export function leavesOf(entries: readonly Entry[]): Entry[] {
+  const all = [...entries];
+  for (const entry of all)
+    if (entry instanceof Lifetime) for (const inner of entriesOf(entry)) all.push(inner);
+  return all.filter((entry) => !(entry instanceof Lifetime));
 }

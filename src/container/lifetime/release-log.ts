@@ -1,5 +1,5 @@
 import { type Progress, contained } from "../../common/in-turn.js";
-import { ReleaseError } from "../errors.js";
+import { ReleaseError } from "../errors/errors.js";
 
 /** Gathers the failures of one release, so that none skips the rest, and bounds how long each step may take. */
 export class ReleaseLog {

@@ -1,22 +1,10 @@
-import type { Node } from "../graph/node.js";
 import type { Lifetime } from "./lifetime.js";
 
 /**
  * Gives one dependency, adding what must be released to `lifetime`.
  * With `wait` it may return a {@link Pending}; without, it throws where it would have to.
  */
-export interface Getter {
-  (lifetime: Lifetime, wait: boolean): unknown;
-  /** Set when it only forwards to a node, so that the compiler can look through it. */
-  readonly node?: Node;
-  /** Set when it always gives the same value. */
-  readonly fixed?: readonly [unknown];
-}
-
-/** A getter of one value. */
-export function constant(value: unknown): Getter {
-  return Object.assign(() => value, { fixed: [value] as const });
-}
+export type Getter = (lifetime: Lifetime, wait: boolean) => unknown;
 
 /** A value that is still being made. It is boxed, because a service may itself be a promise. */
 export class Pending {
