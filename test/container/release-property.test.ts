@@ -1,6 +1,17 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { Container, asyncFactory, component, factory, factoryOf, lazy, owned, token } from "wirebus";
+import {
+  Container,
+  all,
+  asyncFactory,
+  component,
+  factory,
+  factoryOf,
+  family,
+  fields,
+  generic,
+} from "wirebus";
+import { lazy, owned, token, value } from "wirebus";
 
 const SHARED = ["singleton", "pooled", "custom"];
 const Anchor = token("Anchor");
@@ -27,6 +38,10 @@ const node = fc.record({
   ),
   maker: fc.constantFrom("class", "class", "class", "factory", "asyncFactory"),
   anchor: fc.boolean(),
+  isIntercepted: fc.constantFrom(false, false, true),
+  isGeneric: fc.constantFrom(false, false, false, true),
+  /** How a factory that stands for it gets hold of it, if there is one. */
+  forwarded: fc.option(fc.constantFrom("argument", "all", "fields", "lazy"), { freq: 2 }),
   disposal: fc.constantFrom("sync", "sync", "async", "throws", "rejects"),
   failsOn: fc.option(fc.integer({ min: 1, max: 4 }), { freq: 2 }),
   edges: fc.array(
@@ -38,7 +53,16 @@ const node = fc.record({
   ),
 });
 const action = fc.record({
-  kind: fc.constantFrom("resolve", "resolve", "resolveAsync", "reach", "reach", "release", "endScope"),
+  kind: fc.constantFrom(
+    "resolve",
+    "resolve",
+    "resolveAsync",
+    "reach",
+    "reach",
+    "release",
+    "endScope",
+    "nest",
+  ),
   pick: fc.nat(50),
   place: fc.nat(2),
 });
@@ -50,7 +74,7 @@ function build(nodes) {
   const faults = [];
   const keys = [];
   const needsScope = [];
-  const registrations = nodes.map((spec, index) => {
+  const registrations = nodes.flatMap((spec, index) => {
     const shared = SHARED.includes(spec.lifestyle);
     const edges = spec.edges
       .map(({ to, via }) => ({ to: to % index, via }))
@@ -87,7 +111,6 @@ function build(nodes) {
           : finish();
       }
     }
-    keys.push(Part);
     const dependencies = edges.map(({ to, via }) =>
       ({ plain: (it) => it, lazy, owned, factory: factoryOf })[via](keys[to]),
     );
@@ -96,14 +119,28 @@ function build(nodes) {
       factory: () => factory(Part, dependencies, (...given) => new Part(...given)),
       asyncFactory: () => asyncFactory(Part, dependencies, async (...given) => new Part(...given)),
     }[spec.maker]();
-    const registration = spec.anchor ? base.as(Anchor) : base;
+    const wrapped = spec.isIntercepted
+      ? base.interceptedBy(value({ intercept: (call) => call.proceed() }))
+      : base;
+    const registration = spec.anchor ? wrapped.as(Anchor) : wrapped;
     const special = {
       pooled: () => registration.pooled({ max: 1 }),
       custom: () => registration.lifestyle(inTurns),
       bound: () => registration.boundTo(Anchor),
       nearest: () => registration.boundToNearest(Anchor),
     };
-    return special[spec.lifestyle]?.() ?? registration[spec.lifestyle]();
+    const living = special[spec.lifestyle]?.() ?? registration[spec.lifestyle]();
+    const PartOf = family(() => token("PartOf"));
+    const [key, provider] = spec.isGeneric ? [PartOf(Part), generic(PartOf, () => living)] : [Part, living];
+    keys.push(spec.forwarded ? token("Forwarded") : key);
+    if (!spec.forwarded) return provider;
+    const [wanted, unwrap] = {
+      argument: [key, (it) => it],
+      all: [all(key), ([it]) => it],
+      fields: [fields({ it: key }), ({ it }) => it],
+      lazy: [lazy(key), (it) => it()],
+    }[spec.forwarded];
+    return [provider, factory(keys[index], [wanted], unwrap).transient()];
   });
   return { container: new Container().register(...registrations), keys, made, late, faults };
 }
@@ -136,10 +173,12 @@ test("whatever the graph, lifestyles and failures, all that was made is released
         }
       };
       for (const { kind, pick, place } of actions) {
+        if (places[2].ended) places[2] = container.createScope();
         const from = places[place];
         await attempt(async () => {
           if (kind === "reach") late[pick % late.length]?.();
           else if (kind === "release") await resolved.splice(pick % resolved.length, 1)[0]?.();
+          else if (kind === "nest") places[2] = places[1].createScope();
           else if (kind === "endScope")
             await places.splice(1 + (place % 2), 1, container.createScope())[0].dispose();
           else {

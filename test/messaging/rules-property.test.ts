@@ -125,7 +125,7 @@ const RULES = {
       timersLeft > 0 && "a timer is left",
       error && (error.code !== "DRAIN_TIMEOUT" || took < plan.drainTimeout) && `it failed: ${error.message}`,
       error && error.unfinished?.length + error.waitedFor?.length === 0 && "it names nothing",
-      plan.drainTimeout === 5000 && error && "it had time enough",
+      plan.drainTimeout === 50_000 && error && "it had time enough",
       !error && runs.some((it) => it.stoppedOrder > storeStopped) && "a handler outlived its store",
       plan.sourceStopsIn < plan.drainTimeout && lastWord !== "taken" && "a source was refused",
     ].filter(Boolean);

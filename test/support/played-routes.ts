@@ -224,6 +224,6 @@ export async function play(plan) {
       timersLeft: vi.getTimerCount() - ownTimers,
     };
   });
-  await vi.advanceTimersByTimeAsync(8000);
+  await vi.advanceTimersByTimeAsync(60_000);
   return { ...seen, queues: queues.list(), letters: letters.list() };
 }

@@ -38,11 +38,23 @@ const route = fc.record({
   validator: seldom(fc.constantFrom("sync", "async", "refuses")),
 });
 
+/** Chance alone seldom makes a route that is synchronous throughout. */
+const synchronous = route.map(({ handlers: [first, second = first], middleware }) => ({
+  kind: "event",
+  middleware: middleware.map(() => "passes"),
+  handlers: [first, second].map(({ lifestyle, behaviours, retry, timeout }) => ({
+    lifestyle,
+    timeout,
+    retry: retry && { ...retry, delay: 0 },
+    behaviours: behaviours.map(({ fails }) => ({ fails })),
+  })),
+}));
+
 const queue = fc.record({
   concurrency: time(3),
   capacity: time(3),
   overflow: fc.constantFrom("reject", "wait"),
-  rate: seldom(fc.constant({ count: 2, per: 7 })),
+  rate: maybe(fc.constantFrom({ count: 2, per: 7 }, { count: 1, per: 90 })),
 });
 
 const call = fc.record({
@@ -57,7 +69,7 @@ const call = fc.record({
 
 /** A service, the calls that it gets, and the moment that it is shut down. */
 export const scenario = fc.record({
-  routes: fc.array(route, { minLength: 1, maxLength: 4 }),
+  routes: fc.array(fc.oneof({ weight: 8, arbitrary: route }, synchronous), { minLength: 1, maxLength: 4 }),
   queues: fc.record({ a: queue, b: queue }),
   calls: fc.array(call, { minLength: 1, maxLength: 8 }),
   paused: fc.boolean(),
@@ -65,5 +77,5 @@ export const scenario = fc.record({
   idleAt: fc.nat(60),
   shutdownAt: fc.nat(150),
   sourceStopsIn: fc.constantFrom(0, 5, 200),
-  drainTimeout: fc.constantFrom(15, 60, 5000, 5000),
+  drainTimeout: fc.constantFrom(15, 60, 50_000, 50_000),
 });
