@@ -102,10 +102,12 @@ export const sections = {
   },
 
   types(rounds) {
-    const results = inTurns([0, 100, 1000], rounds, typeCheckTime);
+    const [classes, functions] = ["classes", "functions"].map((style) =>
+      inTurns([0, 100, 1000], rounds, (size) => typeCheckTime(size, style)),
+    );
     return table(
-      ["Registrations", "`tsc`, ms"],
-      results.map((it) => [figure(it.name), withSpread(it)]),
+      ["Registrations", "`tsc` with classes, ms", "With functions, ms"],
+      classes.map((it, index) => [figure(it.name), withSpread(it), withSpread(functions[index])]),
     );
   },
 

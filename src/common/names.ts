@@ -70,3 +70,10 @@ export function memberOf(holder: unknown, key: PropertyKey): unknown {
     return undefined;
   }
 }
+
+/** Gives `holder` a field of its own, whatever the key: even `__proto__` is only data. */
+export function setField(holder: object, key: string, value: unknown): void {
+  if (key in holder)
+    Object.defineProperty(holder, key, { value, writable: true, enumerable: true, configurable: true });
+  else (holder as Record<string, unknown>)[key] = value;
+}

@@ -1,10 +1,12 @@
-const ONE_PARAMETER =
-  /^(async\s+)?((function\s*)?[\w$]*\s*\(\s*([\w$]*|\{[\w$\s,:]*\})\s*\)\s*(\{|=>)|[\w$]+\s*=>)/;
+const PARAMETERS =
+  /^(?:async\s+)?(?:(?:function\s*)?[\w$]*\s*\(((?:[\w$\s,]|\{[\w$\s,:]*\})*)\)\s*(?:\{|=>)|([\w$]+)\s*=>)/;
 const OTHER_WAYS = /\barguments\b|\beval\b|\[native code\]/;
 
-/** Whether a function certainly cannot see a second argument. Its `length` does not count default or rest parameters. */
-export function takesOneArgument(candidate: unknown): boolean {
-  if (typeof candidate !== "function") return false;
+/** Whether a function certainly sees only its first `count` arguments. `length` leaves out default and rest parameters. */
+export function takesAtMost(count: number, candidate: unknown): boolean {
+  if (typeof candidate !== "function" || candidate.length > count) return false;
   const source = Function.prototype.toString.call(candidate);
-  return ONE_PARAMETER.test(source) && !OTHER_WAYS.test(source);
+  const [, list, single] = PARAMETERS.exec(source) ?? [];
+  const parameters = (list ?? single)?.replace(/\{.*?\}/gs, "_").match(/[\w$]+/g)?.length ?? 0;
+  return (list ?? single) !== undefined && parameters <= count && !OTHER_WAYS.test(source);
 }

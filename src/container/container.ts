@@ -297,7 +297,7 @@ export class Container implements Resolver, AsyncDisposable {
     return plan as CheckedPlan<T>;
   }
 
-  #add(definitions: readonly Definition[], replaced: readonly ComponentRecord[] = []): ComponentRecord[] {
+  #add(definitions: readonly Definition[], replaced?: readonly ComponentRecord[]): ComponentRecord[] {
     this.#root.demandOpen();
     const added: ComponentRecord[] = [];
     try {

@@ -30,7 +30,7 @@ export function requestScope(
       () =>
         after(open(request), (opened) => {
           request.scope = untilResponseEnds(opened, request, response);
-          next();
+          opened.enter(next);
         }),
       (error) => next(error || new Error("supply failed, and gave no reason.")),
     );

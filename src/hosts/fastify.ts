@@ -1,6 +1,7 @@
 import type { FastifyPluginCallback, FastifyRequest } from "fastify";
+import { after, contained } from "../common/in-turn.js";
 import type { Container, Scope } from "../index.js";
-import { type RequestScopeOptions, scopeOpener, untilResponseEnds } from "./request-scope.js";
+import { type OpenScope, type RequestScopeOptions, scopeOpener, untilResponseEnds } from "./request-scope.js";
 
 export type { RequestScopeOptions };
 
@@ -22,8 +23,15 @@ export function requestScope(
   const open = scopeOpener(container, options);
   const plugin: FastifyPluginCallback = (app, _, done) => {
     if (!app.hasRequestDecorator("scope")) app.decorateRequest("scope");
-    app.addHook("onRequest", async (request, reply) => {
-      request.scope = untilResponseEnds(await open(request), request.raw, reply.raw);
+    app.addHook("onRequest", (request, reply, next) => {
+      const proceed = (opened: OpenScope): void => {
+        request.scope = untilResponseEnds(opened, request.raw, reply.raw);
+        opened.enter(next);
+      };
+      void contained(
+        () => after(open(request), proceed),
+        (error) => next((error ?? new Error("supply failed, and gave no reason.")) as Error),
+      );
     });
     done();
   };

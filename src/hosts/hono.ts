@@ -30,12 +30,12 @@ export function requestScope(
     context.set("scope", opened.scope);
     if (incoming && outgoing) {
       untilResponseEnds(opened, incoming, outgoing);
-      return next();
+      return opened.enter(next);
     }
     // Away from Node's server, the body is the only sign that the response is over.
     let streaming = false;
     try {
-      await next();
+      await opened.enter(next);
       const { body } = context.res;
       const { signal, method } = context.req.raw;
       if (!body || method === "HEAD" || signal.aborted) return;

@@ -22,7 +22,7 @@ export function withRequestScope(
     void contained(
       () =>
         after(open(request), (opened) =>
-          listener(request, response, untilResponseEnds(opened, request, response)),
+          opened.enter(() => listener(request, response, untilResponseEnds(opened, request, response))),
         ),
       (error) => {
         if (!response.headersSent) response.writeHead(500).end();

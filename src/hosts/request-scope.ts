@@ -2,7 +2,7 @@ import type { Socket } from "node:net";
 import { demandFunction, demandOptions } from "../common/arguments.js";
 import { after } from "../common/in-turn.js";
 import { remembered } from "../common/lists.js";
-import type { AnyRegistration, Container, Scope } from "../index.js";
+import { type AnyRegistration, type Container, Inbox, type Scope } from "../index.js";
 import type { IncomingMessage, ServerResponse } from "./node-types.js";
 
 type Supplies = AnyRegistration | readonly AnyRegistration[];
@@ -19,6 +19,8 @@ export interface RequestScopeOptions<Request> {
 export interface OpenScope {
   readonly scope: Scope;
   readonly end: () => void;
+  /** Runs the rest of the request, where `ambient()` can find its scope. */
+  readonly enter: <Result>(work: () => Result) => Result;
 }
 
 /** Makes the function that opens the scope of each request. */
@@ -30,10 +32,17 @@ export function scopeOpener<Request>(
   demandOptions("requestScope()", options, ["supply", "onError"]);
   const { supply = (): Supplies => [], onError = logError } = options;
   demandFunction("supply", supply);
+  let inbox: Inbox | undefined;
   return (request) =>
     after(supply(request), (supplies: Supplies) => {
       const scope = container.createScope(...[supplies].flat());
-      return { scope, end: () => void scope.dispose().catch((error: unknown) => onError(error, request)) };
+      inbox ??= container.has(Inbox) ? container.resolve(Inbox) : undefined;
+      const enter: OpenScope["enter"] = (work) => (inbox ? inbox.inRequest(scope, work) : work());
+      return {
+        scope,
+        enter,
+        end: () => void scope.dispose().catch((error: unknown) => onError(error, request)),
+      };
     });
 }
 

@@ -31,3 +31,19 @@ export {
 export type { QueueOptions } from "./subscriptions/queue-options.js";
 export type { RetryOptions } from "./subscriptions/retry-options.js";
 export type * from "./subscriptions/subscription-types.js";
+export {
+  type EventDefinition,
+  type Fields,
+  type FieldsArgument,
+  type Named,
+  type RequestDefinition,
+  defineEvent,
+  defineRequest,
+} from "./messages/define.js";
+export {
+  type FunctionHandler,
+  type FunctionSubscriber,
+  type SendingRegistration,
+  handler,
+  subscriber,
+} from "./subscriptions/functions.js";

@@ -1,3 +1,4 @@
+import { definedAs } from "../common/message-kind.js";
 import { isPlainObject } from "../common/names.js";
 import type { Arrival, Class, MessageHeaders, MessageIdentity } from "../index.js";
 import { type Codec, undecodable } from "./codec.js";
@@ -16,6 +17,8 @@ export const CONTENT_TYPE = "application/cloudevents+json";
 export interface Received {
   readonly type: string;
   readonly data: unknown;
+  /** Whether a wirebus process wrote it. */
+  readonly isOurs: boolean;
   readonly arrival: Arrival & { readonly id: string };
 }
 
@@ -76,7 +79,7 @@ export class CloudEvents {
       headers: headersOf(event),
       depth: Number.isSafeInteger(depth) ? Math.max(0, depth) : 0,
     };
-    return { type, data, arrival };
+    return { type, data, arrival, isOurs: "wirebusversion" in event };
   }
 
   /** Reads a message that must be of one type. */
@@ -87,7 +90,10 @@ export class CloudEvents {
   ): { message: object; arrival: Received["arrival"] } {
     const received = this.read(bytes);
     if (received.type !== name) throw undecodable(`its type is not "${name}"`);
-    return { message: this.codec.decodeFields(type, received.data), arrival: received.arrival };
+    // Another wirebus process has run the schema, whose output need not be valid input.
+    const defined = received.isOurs ? undefined : definedAs(type);
+    const fields = this.codec.decodeFields(defined ? Object : type, received.data);
+    return { message: defined?.parse(type, fields) ?? fields, arrival: received.arrival };
   }
 }
 

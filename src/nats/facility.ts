@@ -1,5 +1,3 @@
-import { demand } from "../common/arguments.js";
-import { kindOf } from "../common/message-kind.js";
 import { type Facility, Inbox, UsageError, instance, token, transport } from "../index.js";
 import { NatsDeadLetters } from "./dead-letters.js";
 import { Gateway } from "./gateway.js";
@@ -13,14 +11,6 @@ import { RemoteCall } from "./remote-service.js";
  */
 export function nats(options: NatsOptions): Facility {
   const settings = settingsOf(options);
-  for (const [name, type] of Object.entries(settings.messages)) {
-    demand(
-      kindOf(type) !== "stream",
-      `The message "${name}"`,
-      "an event or a request, as streams stay in the process",
-      type,
-    );
-  }
   return {
     name: "nats",
     install(container) {

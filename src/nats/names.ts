@@ -1,12 +1,4 @@
 import { createHash } from "node:crypto";
-import { demand } from "../common/arguments.js";
-
-/** Refuses a name that could be more than a name in a subject or a header. */
-export function demandName(subject: string, name: string, dotted: boolean): void {
-  const pattern = dotted ? /^[\w-]+(\.[\w-]+)*$/ : /^[\w-]+$/;
-  const expected = `up to 100 letters, digits, "_" and "-"${dotted ? ", in parts joined by dots" : ""}`;
-  demand(typeof name === "string" && name.length <= 100 && pattern.test(name), subject, expected, name);
-}
 
 /** The subjects, streams and consumers of one service. They are stored on the server, so they must never change. */
 export class Names {

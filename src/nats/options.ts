@@ -1,8 +1,7 @@
 import type { StreamConfig } from "@nats-io/jetstream";
 import type { NodeConnectionOptions, connect } from "@nats-io/transport-node";
 import { demand, demandNumber } from "../common/arguments.js";
-import type { Class } from "../index.js";
-import { demandName } from "./names.js";
+import { type ListedMessages, type NamedMessages, byName, demandName } from "../wire/listed.js";
 
 // Not imported by name, which would fail under node10 resolution.
 type NatsConnection = Awaited<ReturnType<typeof connect>>;
@@ -11,8 +10,8 @@ type NatsConnection = Awaited<ReturnType<typeof connect>>;
 export interface NatsOptions extends NodeConnectionOptions {
   /** This service's name. Its replicas share its work. */
   readonly service: string;
-  /** The classes that leave the process, by their names on the wire. */
-  readonly messages?: Readonly<Record<string, Class<object>>>;
+  /** The classes that leave the process, by their names on the wire. An array lists definitions under their own. */
+  readonly messages?: ListedMessages;
   /** A connection of your own, in place of `servers`. It is left open at shutdown. */
   readonly connection?: NatsConnection;
   /** Begins every subject and stream name, to keep systems apart. The default is `wirebus`. */
@@ -33,7 +32,6 @@ export interface NatsOptions extends NodeConnectionOptions {
 
 type Defaulted =
   | "service"
-  | "messages"
   | "namespace"
   | "concurrency"
   | "startFrom"
@@ -44,6 +42,7 @@ type Defaulted =
 
 /** The options with their defaults filled in. */
 export interface Settings extends Required<Pick<NatsOptions, Defaulted>> {
+  readonly messages: NamedMessages;
   readonly connection: NatsConnection | undefined;
   readonly client: NodeConnectionOptions;
 }
@@ -76,22 +75,10 @@ export function settingsOf(options: NatsOptions): Settings {
   demandNumber("ackWait", ackWait, 100);
   demandNumber("publishTimeout", publishTimeout, 1);
   demandNumber("requestTimeout", requestTimeout, 1);
-  const seen = new Set<Class>();
-  for (const [name, type] of Object.entries(messages)) {
-    demandName("A message's name", name, true);
-    demand(
-      typeof type === "function" && type !== Object,
-      `The message "${name}"`,
-      "a class of your own",
-      type,
-      "INVALID_REGISTRATION",
-    );
-    demand(seen.size < seen.add(type).size, `The message "${name}"`, "a class with no other name", type);
-  }
   return {
     service,
     connection,
-    messages,
+    messages: Object.fromEntries(byName(messages)),
     namespace,
     concurrency,
     startFrom,

@@ -11,7 +11,7 @@ import {
   factory,
   token,
 } from "../index.js";
-import { demandName } from "./names.js";
+import { demandName } from "../wire/listed.js";
 
 /** The names of the methods of `T` that return promises. */
 export type AsyncMethodName<T> = {

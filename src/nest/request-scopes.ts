@@ -79,7 +79,7 @@ export class RequestScopes {
     const proceed = (opened: OpenScope): void => {
       const bus = this.container.has(Bus) ? opened.scope.resolve(Bus) : undefined;
       this.#visits.set(raw, { request, scope: untilResponseEnds(opened, raw, response) });
-      this.#buses.run(bus, next);
+      opened.enter(() => this.#buses.run(bus, next));
     };
     void contained(() => after(this.#open(raw), proceed), next);
   }

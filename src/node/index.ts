@@ -1,3 +1,4 @@
+export { ambient } from "./ambient.js";
 export { type ConfigFileOptions, configFile } from "./config/config-file.js";
 export { type EnvironmentOptions, envFile, environment } from "./environment.js";
 export { AddInError, ConfigError } from "./errors.js";

@@ -1,15 +1,20 @@
 import { type Observable, Subscription, defer } from "rxjs";
 import { demandFunction } from "../common/arguments.js";
+import { kindOf } from "../common/message-kind.js";
+import { isObject } from "../common/names.js";
+import { SOURCE } from "../common/traffic.js";
 import {
-  type AnyRegistration,
   Bus,
   type Class,
   type Dependency,
   type EventMessage,
   Inbox,
   type MessageContext,
+  type RequestFor,
   type ResolvedEach,
+  type SendingRegistration,
   factory,
+  fields,
   token,
 } from "../index.js";
 import { observeWithin } from "./observe.js";
@@ -21,21 +26,23 @@ const FIRST_PAUSE = 100;
 const LONGEST_PAUSE = 30_000;
 
 /**
- * A registration for a process that turns events into further events; what it emits is posted.
+ * A registration for a process that turns events into further messages. An event that it emits is posted; a request is
+ * sent, and its failure goes to `onFailure`.
  * It runs from `container.start()` until shutdown. If it throws, that is reported and it is subscribed again.
  * @example saga("remind", [], (on) => on(OrderPlaced).pipe(delay(60_000), map((order) => new Remind(order.id))))
  */
 export function saga<const Deps extends readonly Dependency[]>(
   name: string,
   dependencies: Deps,
-  define: (on: On, ...dependencies: ResolvedEach<Deps>) => Observable<EventMessage>,
-): AnyRegistration {
+  define: (on: On, ...dependencies: ResolvedEach<Deps>) => Observable<EventMessage | RequestFor<unknown>>,
+): SendingRegistration {
   demandFunction("A saga's third argument", define);
   const list: readonly Dependency[] = dependencies;
-  const make = (bus: Bus, inbox: Inbox, ...resolved: unknown[]): Saga =>
+  const make = ({ bus, inbox }: { bus: Bus; inbox: Inbox }, ...resolved: unknown[]): Saga =>
     new Saga(name, bus, inbox, (on) => define(on, ...(resolved as ResolvedEach<Deps>)));
-  return factory(token<Saga>(name), [Bus, Inbox, ...list], make)
+  return factory(token<Saga>(name), [fields({ bus: Bus, inbox: Inbox }), ...list], make)
     .startable({ early: true })
+    .annotate(SOURCE, { code: define, isSaga: true })
     .requiresFacility("messaging");
 }
 
@@ -54,7 +61,7 @@ class Saga {
     private readonly name: string,
     private readonly bus: Bus,
     private readonly inbox: Inbox,
-    private readonly define: (on: On) => Observable<EventMessage>,
+    private readonly define: (on: On) => Observable<object>,
   ) {}
 
   start(): void {
@@ -69,9 +76,11 @@ class Saga {
       });
     const report = (error: unknown): void =>
       this.inbox.report({ message: latest ?? new SagaStarted(this.name), handler: this.name, error });
-    const next = (event: EventMessage): void => {
+    const next = (message: object): void => {
       try {
-        (this.#context ?? this.bus).post(event);
+        if (isObject(message) && kindOf({ prototype: Object.getPrototypeOf(message) }) === "request")
+          this.inbox.postRequest(message, this.#context);
+        else (this.#context ?? this.bus).post(message);
       } catch (error) {
         report(error);
       }

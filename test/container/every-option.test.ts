@@ -104,6 +104,10 @@ const METHODS = {
     (it) => it.annotate(Mark, 1),
     ({ container }) => container.components.some((it) => it.annotations(Mark).length > 0),
   ],
+  sends: [
+    (it) => it.sends(Wrapped),
+    ({ container }) => container.describe().routes.some(({ publishers }) => publishers.length > 0),
+  ],
   requiresFacility: [(it) => it.requiresFacility("absent"), () => false],
   subscribesTo: [
     (it) => it.subscribesTo(Note).withMethod(),
@@ -125,7 +129,7 @@ const METHODS = {
 
 const LIFESTYLES = ["transient", "scoped", "pooled", "lifestyle", "boundTo", "boundToNearest"];
 const FOR_MADE = ["onCreate", "onDestroy", "properties", "interceptedBy", "withDependency", "publishes"];
-const FOR_COMPONENTS = [...FOR_MADE, "startable", "annotate", "subscribesTo", "handles", "wraps"];
+const FOR_COMPONENTS = [...FOR_MADE, "startable", "annotate", "sends", "subscribesTo", "handles", "wraps"];
 /** The pairs that do not work, but are refused or warned of. */
 const REPORTED = {
   instance: [...LIFESTYLES, "withDependency"],

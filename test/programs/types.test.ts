@@ -6,7 +6,7 @@ import { compile } from "../support/compiler.js";
 import { insidePackage, projectText, root, writeFiles } from "../support/files.js";
 
 const PRELUDE = `
-import { Bus, type Class, Container, type Factory, type MessageContext, type Next, type Owned, RequestFor, StreamOf, all, argument, asyncFactory, component, emits, factory, factoryOf, family, fields, generic, instance, lazy, middleware, optional, owned, setting, token, value } from "wirebus";
+import { Bus, type Class, Container, type Factory, type MessageContext, type Next, type Owned, RequestFor, StreamOf, all, argument, asyncFactory, component, defineEvent, defineRequest, handler, subscriber, type Fields, emits, factory, factoryOf, family, fields, generic, instance, lazy, middleware, optional, owned, setting, token, value } from "wirebus";
 import { remoteService } from "wirebus/nats";
 import { classesIn } from "wirebus/node";
 import { z } from "zod";
@@ -28,6 +28,9 @@ class Rich { constructor(a: Mailer[], b: () => Clock, c: Owned<Clock>, d: { port
 class Repository<E> { constructor(readonly entity: Class<E>) {} first!: E }
 const RepositoryOf = family(<E,>(entity: Class<E>) => token<Repository<E>>(entity.name));
 const Port = token<number>("Port");
+const Placed = defineEvent("placed", z.object({ id: z.string(), total: z.number().default(0) }));
+const Paid = defineEvent("paid", z.object({ id: z.string(), total: z.number().default(0) }));
+const Quote = defineRequest("quote").carries<{ count: number }>().replies<number>();
 const welcome = component(Welcome, [Mailer]);
 declare const container: Container, bus: Bus, clocks: Factory<Clock, [string]>;
 `;
@@ -47,6 +50,11 @@ const COMPILES = [
   "(<E extends object>(event: E) => bus.publish(event))",
   "(await classesIn('.')).map((type) => component(type).subscribesTo(Joined).withMethod())",
   "welcome.startable({ start: 'later' }).properties({ clock: optional(Clock) }), remoteService('mail', Mailer, ['send'])",
+  "typeOf(Placed({ id: '' }).total).is<number>(), new Placed({ id: '' }), typeOf(bus.request(Quote({ count: 1 }))).is<Promise<number>>()",
+  "container.register(subscriber(Placed, { mailer: Mailer, clock: optional(Clock) }, (event, { mailer, clock }) => (typeOf(clock).is<Clock | undefined>(), mailer.send(event.id))).where((it) => it.total > 1).onQueue('q', { key: (it) => it.id }).sends(Quote))",
+  "handler(Quote, {}, async ({ count }) => count).timeout(1), handler(Tail, {}, async function* () { yield '' }), handler(Count, {}, () => 1)",
+  "bus.publish([Placed({ id: '' }), new Joined('')], { parallel: true }), typeOf({} as Fields<Joined & Clock>).is<{ readonly name: string }>()",
+  "(<R extends RequestFor<number>>(type: Class<R>) => welcome.handles(type).withMethod((it) => it.later))",
   "{ await using scope = container.createScope(); await using child = container.createChild(); using subscription = bus.subscribe(Joined, () => {}) }",
 ];
 
@@ -77,12 +85,26 @@ const FAILS = [
   ],
   ["bus.publish(new Count())", /'"bus\.request\(\)"' is not assignable to type '"bus\.publish\(\)"'/],
   ["bus.request(new Joined(''))", /RequestFor/],
-  ["emits(Joined).publish(new Left(1))", /'Left' is not assignable to parameter of type 'Joined'/],
+  ["emits(Joined).publish(new Left(1))", /'Left' is not assignable to parameter of type 'Joined\b/],
   ["middleware(Count, () => 'x')", /'string' is not assignable/],
   ["clocks.create(1)", /'number' is not assignable to parameter of type 'string'/],
   ["component(Joined, [argument<number>(0)])", /Modifier<number>/],
   ["welcome.startable({ start: 'opne' })", /"opne"/],
   ["welcome.interceptedBy(Clock)", /Interceptor/],
+  ["Placed({ id: 1 })", /^Type 'number' is not assignable to type 'string'.$/],
+  [
+    "const paid: InstanceType<typeof Paid> = Placed({ id: '' })",
+    /'"placed"' is not assignable to type '"paid"'/,
+  ],
+  ["handler(Quote, {}, () => 'x')", /^Type 'string' is not assignable to type '[^\n]*number[^\n]*$/],
+  ["subscriber(Placed, {}, (event) => event.price)", /^Property 'price' does not exist[^\n]*$/],
+  [
+    "subscriber(Placed, { mailer: Mailer }, (_, { clock }) => clock)",
+    /^Property 'clock' does not exist[^\n]*$/,
+  ],
+  ["subscriber(Quote, {}, () => {})", /bus\.request\(\)/],
+  ["handler(Placed, {}, () => {})", /RequestFor/],
+  ["handler(Quote, {}, () => 1).onQueue('q')", /^Property 'onQueue' does not exist[^\n]*$/],
   ["generic(RepositoryOf, () => component(Clock))", /Repository/],
   ["remoteService('mail', Smtp, ['port'])", /"port"/],
 ];

@@ -1,6 +1,6 @@
 import { filter, map, mergeMap, of, takeUntil, throwError, timer, toArray } from "rxjs";
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
-import { component, value } from "wirebus";
+import { component, defineRequest, handler, value } from "wirebus";
 import { observe, saga } from "wirebus/rx";
 import { throwing, wired } from "../support/parts.js";
 
@@ -86,4 +86,19 @@ test("a saga that fails with no event is subscribed again after a growing pause"
   expect([failures.length, unhandled]).toEqual([3, []]);
   await vi.advanceTimersByTimeAsync(1);
   expect(unhandled).toEqual([new Paid(1)]);
+});
+
+test("a saga's request that fails goes to onFailure, and the saga carries on", async () => {
+  const [Charge, charged] = [defineRequest("charge"), []];
+  const { container, bus, failures } = wired([
+    handler(Charge, {}, async ({ id }) => (id === 1 ? throwing()() : charged.push(id))),
+    saga("pay", [], (on) => on(Placed).pipe(mergeMap(({ id }) => of(Charge({ id }), Charge({ id: -id }))))),
+  ]);
+  await container.start();
+  for (const id of [1, 2]) await bus.publish(new Placed(id));
+  await bus.idle();
+  expect([charged, failures]).toMatchObject([
+    [-1, 2, -2],
+    [{ message: { id: 1 }, handler: "handler(charge)" }],
+  ]);
 });

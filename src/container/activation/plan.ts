@@ -12,7 +12,7 @@ import type { Runnable } from "../lifetime/lifetime.js";
 import type { Dependency } from "../registration/dependency.js";
 import { safeAtAnyDepth } from "./deep-graphs.js";
 import { type ComponentState, getterOf, runtimeOf, stateOf } from "./maker.js";
-import { mayWait } from "./specialise.js";
+import { fixedValue, isPlain, mayWait } from "./specialise.js";
 
 /** Gets one dependency or component. It links and checks on first use, and again after each change. */
 export class CheckedPlan<T = unknown> implements Plan<T>, Runnable {
@@ -38,6 +38,13 @@ export class CheckedPlan<T = unknown> implements Plan<T>, Runnable {
     if (this.root?.version !== this.registry.version) this.linked();
     const cell = this.singleton?.cell;
     return cell?.settled ? (cell as { value: T }) : undefined;
+  }
+
+  get fixedArguments(): unknown[] | undefined {
+    this.linked();
+    const { node } = this.link;
+    const values = node?.sound && isPlain(node) ? node.links.map(fixedValue) : undefined;
+    return values?.every(Boolean) ? values.map((it) => it![0]) : undefined;
   }
 
   get needsScope(): boolean {

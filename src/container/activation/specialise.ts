@@ -29,7 +29,8 @@ export function mayWait(node: Node): boolean {
   return [...reach([node], next).keys()].some(({ component }) => component?.isAsync);
 }
 
-function isPlain({ component, registry, kind }: Node): boolean {
+/** Whether making it is no more than calling its constructor. */
+export function isPlain({ component, registry, kind }: Node): boolean {
   const { definition } = component!;
   const { properties, interceptors, onCreate, onDestroy } = definition;
   return (

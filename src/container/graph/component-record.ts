@@ -12,6 +12,7 @@ export class ComponentRecord implements Component {
   node: unknown;
   /** What the layers above keep of it through changes to the graph. */
   state: unknown;
+  isReplacement = false;
   replaced: readonly ComponentRecord[] = [];
   /** What was noticed about it while it was in use, by the words for that. */
   warnings: Map<string, { readonly code: string; readonly advice: string }> | undefined;

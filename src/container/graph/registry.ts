@@ -96,8 +96,8 @@ export class Registry {
     );
   }
 
-  add(definition: Definition, replaced: readonly ComponentRecord[]): ComponentRecord {
-    const component = Object.assign(this.#adopt(definition), { replaced });
+  add(definition: Definition, replaced: readonly ComponentRecord[] | undefined): ComponentRecord {
+    const component = Object.assign(this.#adopt(definition), replaced && { replaced, isReplacement: true });
     this.catalogue.add(component);
     if (definition.isGeneric) this.#deriveAgain(component);
     this.changed();

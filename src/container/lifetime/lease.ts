@@ -8,6 +8,8 @@ export interface Plan<T = unknown> {
   readonly component: Component | undefined;
   /** Holds the instance when that is a singleton that has been made. */
   readonly ready: { readonly value: T } | undefined;
+  /** @internal What its component is made from, when that is only constants and singletons that have been made. */
+  readonly fixedArguments?: unknown[] | undefined;
   /** Whether it can only be resolved in a scope. */
   readonly needsScope: boolean;
   /** Every component that it needs at any depth, its own included. */

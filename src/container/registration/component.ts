@@ -22,6 +22,8 @@ export interface Component {
   readonly registration: Registration;
   /** The values given to `annotate(key, ...)`, in order. */
   annotations<Value = unknown>(key: Token<Value> | string | symbol): Value[];
+  /** @internal Whether it came by `replace`. */
+  readonly isReplacement: boolean;
   /** @internal The components that `replace` put it in the place of. */
   readonly replaced: readonly Component[];
   /** @internal Adds a warning, once, to what `describe()` says of it. */

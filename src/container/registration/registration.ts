@@ -182,7 +182,9 @@ export class Registration<T = unknown> implements AnyRegistration {
 /** The definition of a registration; refuses anything else. */
 export function definitionOf(registration: unknown): Definition {
   if (registration instanceof Registration) return registration.definition;
-  const unfinished = (registration as { unfinished?: unknown } | null | undefined)?.unfinished;
+  // A facility's builder may stand for a registration, or say what it still lacks.
+  const { finished, unfinished } = Object(registration) as { finished?: unknown; unfinished?: unknown };
+  if (finished) return definitionOf(finished);
   if (typeof unfinished === "string") throw new UsageError("INVALID_REGISTRATION", unfinished);
   demand(
     false,

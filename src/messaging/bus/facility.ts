@@ -1,8 +1,7 @@
 import { refuseOtherCopy } from "../../common/copies.js";
-import { append, remembered } from "../../common/lists.js";
+import { remembered } from "../../common/lists.js";
 import { keepOpaque } from "../../common/opaque.js";
 import {
-  type Class,
   type Container,
   type Facility,
   type FacilityHooks,
@@ -67,20 +66,12 @@ function open(messaging: Messaging): FacilityHooks {
     .on("registered", ({ id }) => (routes.newestComponent = Math.max(id, routes.newestComponent)))
     .on("changed", () => routes.reset());
   return {
-    validate: () => routingProblems(routes),
-    describe: (description) => describeRoutes(routes, publishersIn(container), description),
+    validate: () => routingProblems(routes, container.components),
+    describe: (description) => describeRoutes(routes, container.components, emittedBy, description),
     needs: () => routes.registered.flatMap(({ plan }) => plan ?? []),
     // A parent's shutdown covers its children's work.
     windDown: (final, members) =>
       parent && members.includes(parent.container) ? undefined : windDown(messaging, final),
     forChild: () => ({ install: (child) => open(new Messaging(child, family, messaging)) }),
   };
-}
-
-/** The ids of the components that are known to raise each class of event. */
-function publishersIn({ components }: Container): Map<Class, number[]> {
-  const publishers = new Map<Class, number[]>();
-  for (const component of components)
-    for (const type of emittedBy(component)) append(publishers, type, component.id);
-  return publishers;
 }

@@ -1,4 +1,6 @@
+import type { Storage } from "../../common/async-context.js";
 import { DONE, contained } from "../../common/in-turn.js";
+import type { Scope } from "../../container/index.js";
 import { logFailure } from "../messages/errors.js";
 import { DeadLetters } from "../stages/dead-letters.js";
 import { Queues } from "../stages/queues.js";
@@ -15,6 +17,8 @@ export class Family {
   readonly failures: Failures;
   readonly schedule = new Schedule();
   readonly watchers = new Set<BusWatcher>();
+  /** Set by `ambient()`: holds the delivery and the web request that the running code was called from. */
+  ambient: Storage<{ readonly work?: Work; readonly scope: Scope | undefined }> | undefined;
   /** Those who wait for a root to have nothing under it. */
   readonly #waiters = new Map<Work, (() => void)[]>();
 

@@ -1,12 +1,14 @@
 import { THIS_COPY } from "../../common/copies.js";
 import { DISPOSE } from "../../common/disposal.js";
 import { promised } from "../../common/in-turn.js";
-import type { Class } from "../../container/index.js";
-import type { Subscription } from "../messages/bus.js";
+import type { Class, Scope } from "../../container/index.js";
+import type { MessageContext, Subscription } from "../messages/bus.js";
 import type { DeliveryFailure } from "../messages/errors.js";
 import { validate, validated } from "../stages/outgoing.js";
+import type { Context } from "../work/context.js";
 import { limited } from "../work/limits.js";
 import { arrived, endpointOf } from "./endpoint.js";
+import type { Family } from "./family.js";
 import type { Messaging } from "./messaging.js";
 import type { Arrival, BusWatcher, Endpoint } from "./seam.js";
 
@@ -79,11 +81,35 @@ export class Inbox {
 
   /** Adds a watcher, of this container's parents and children too, until it is unsubscribed. */
   watch(watcher: BusWatcher): Subscription {
-    const { family, top } = this.#messaging;
-    const resetRoutes = (): void => top.withChildren.forEach(({ routes }) => routes.reset());
-    const unsubscribe = (): void => void (family.watchers.delete(watcher) && resetRoutes());
+    const { family } = this.#messaging;
+    const unsubscribe = (): void => void (family.watchers.delete(watcher) && this.#resetRoutes());
     family.watchers.add(watcher);
-    resetRoutes();
+    this.#resetRoutes();
     return { unsubscribe, [DISPOSE]: unsubscribe };
+  }
+
+  /** @internal Sends a request that nobody waits for, as `post` does an event: its failure goes to `onFailure`. */
+  postRequest(request: object, from: MessageContext | undefined): void {
+    void this.#messaging.dispatcher.send("request", (from as Context | undefined)?.work, request, undefined, {
+      detached: true,
+    });
+  }
+
+  /** @internal Has what the container's own objects send follow `storage`. Returns a function that ends this. */
+  followContext(storage: NonNullable<Family["ambient"]>): () => void {
+    const { family } = this.#messaging;
+    family.ambient ??= storage;
+    this.#resetRoutes();
+    return () => storage.disable();
+  }
+
+  /** @internal Runs `work` as the web request that `scope` is for. */
+  inRequest<Result>(scope: Scope, work: () => Result): Result {
+    const { ambient } = this.#messaging.family;
+    return ambient ? ambient.run({ scope }, work) : work();
+  }
+
+  #resetRoutes(): void {
+    for (const { routes } of this.#messaging.top.withChildren) routes.reset();
   }
 }

@@ -14,11 +14,13 @@ import type { BridgeTarget, EmitterEvent } from "../subscriptions/bridge.js";
 import type { Rule } from "../subscriptions/rule.js";
 import { type Call, Envelope, SendSettings } from "../work/envelope.js";
 import type { Failures } from "../work/failures.js";
-import { senderOf } from "../work/scopes.js";
-import { ABANDONED } from "../work/states.js";
+import { senderOf, workOfScope } from "../work/scopes.js";
+import { ABANDONED, RETURNED } from "../work/states.js";
 import type { Run, Work } from "../work/work.js";
 import { Dispatcher, type SendDetails } from "./dispatcher.js";
 import type { Family } from "./family.js";
+
+const NOTHING = { work: undefined, scope: undefined };
 
 /** The messaging of each container that has it. */
 export const messagingOf = new WeakMap<Container, Messaging>();
@@ -33,7 +35,6 @@ export class Messaging implements RouteHost, BridgeTarget {
   readonly children = new Set<Messaging>();
   /** The settings that plain sends share. */
   readonly plain: Readonly<Record<"publish" | "post" | "request", SendSettings>>;
-  aroundCalls: ((run: Run) => Run) | undefined = undefined;
   /** Set once shutdown has stopped waiting for what was left. */
   givenUp = false;
 
@@ -64,7 +65,18 @@ export class Messaging implements RouteHost, BridgeTarget {
   }
 
   get allowsEntries(): boolean {
-    return !this.dispatcher.closed && ![...this.family.watchers].some((watcher) => "sent" in watcher);
+    return (
+      !this.dispatcher.closed &&
+      !this.family.ambient &&
+      ![...this.family.watchers].some((watcher) => "sent" in watcher)
+    );
+  }
+
+  get aroundCalls(): ((run: Run) => Run) | undefined {
+    const { ambient } = this.family;
+    return (
+      ambient && ((run) => (work) => ambient.run({ work, scope: ambient.getStore()?.scope }, () => run(work)))
+    );
   }
 
   readonly onUnhandled = ({ envelope }: Work): void => {
@@ -79,7 +91,11 @@ export class Messaging implements RouteHost, BridgeTarget {
 
   /** The node that the objects of `owner` are sending from at this moment. */
   senderOf(owner: Owner | undefined): Work | undefined {
-    return owner && senderOf(owner, this.root);
+    if (owner?.scope) return senderOf(owner, this.root);
+    const { work, scope } = this.family.ambient?.getStore() ?? NOTHING;
+    // What outlives its delivery or its request is outermost again.
+    if (work && (work.state & RETURNED) === 0) return work;
+    return scope && !scope.ended ? workOfScope(scope, this.root) : undefined;
   }
 
   send(

@@ -68,7 +68,7 @@ export function compilePublish({ root, onUnhandled }: RouteHost, steps: readonly
     return (
       (changed ? `if(${changed})return ${carryOn}(${send},${index});` : "") +
       `{${direct ? "" : `const d=new ${node}(w,e,${code.refer(handler)},undefined);`}let r,waits;` +
-      `try{r=${direct ? `${target ?? code.refer(direct.call)}(m)` : invocation(code, step)};` +
+      `try{r=${direct ? `${target ?? code.refer(direct.call)}(m,${code.refer(direct.dependencies)})` : invocation(code, step)};` +
       `waits=r!==undefined&&typeof r?.then==="function"}catch(x){return ${recover}${handOver}x)}` +
       `if(waits${direct ? "" : "||d.state!==0"})return ${resume}${handOver}waits?r:undefined);` +
       `${direct ? "" : `d.state=${OVER}`}}`
@@ -101,6 +101,9 @@ function invocation(code: GeneratedCode, { handler, run, bare }: Step): string {
   const { callback, method } = handler.rule;
   const target = bare ? handler.target : undefined;
   const args = `(m,new ${code.refer(Context)}(d))`;
+  const dependencies = bare ? handler.fixedDependencies : undefined;
+  if (dependencies)
+    return `${code.refer(handler.rule.withDependencies!.call)}(m,${code.refer(dependencies)},new ${code.refer(Context)}(d))`;
   if (target) return `${code.refer(target)}[${code.refer(method)}]${args}`;
   return bare && callback ? code.refer(callback) + args : `${code.refer(run)}(d)`;
 }

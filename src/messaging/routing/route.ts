@@ -23,6 +23,7 @@ const MOST_PATIENCE = 4096;
 export class Route {
   /** Set while a plain send can skip the general way in. */
   entry: Entry | undefined = undefined;
+  wasUsed = false;
   #handlers: RouteHandlers | undefined;
   #pipeline: Pipeline | undefined;
   #specialised = false;
@@ -47,6 +48,7 @@ export class Route {
 
   /** The pipeline, counting this as one use. */
   use(): Pipeline {
+    this.wasUsed = true;
     if (!this.#specialised && ++this.#uses > this.#patience && !this.host.container.starting)
       this.#specialise();
     return this.pipeline;

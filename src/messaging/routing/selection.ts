@@ -27,9 +27,8 @@ export function selectHandlers(kind: MessageKind, levels: readonly Handler[][]):
   for (const level of kind === "event" ? [] : levels) {
     const handlers = playing("handler", level);
     const candidates = handlers.filter(({ rule }) => !rule.filters);
-    // A handler that a replacement only took over gives way to one that was asked for.
-    const chosen = candidates.filter(({ rule }) => !rule.inherited);
-    const unfiltered = chosen.length > 0 ? chosen : candidates;
+    const best = Math.max(...candidates.map(precedenceOf));
+    const unfiltered = candidates.filter((handler) => precedenceOf(handler) === best);
     recipients.push(...handlers.filter(({ rule }) => rule.filters), ...unfiltered);
     clash = clashAmong(unfiltered);
     if (unfiltered.length > 0) break;
@@ -71,6 +70,11 @@ export function successorAmong(current: readonly Handler[], old: Handler): Handl
     heirs.find((it) => it.rule.method === rule.method) ??
     heirs[0]
   );
+}
+
+/** A function that came by `replace` stands in for a class too. What a replacement only took over gives way. */
+function precedenceOf({ rule, component }: Handler): number {
+  return rule.inherited ? 0 : rule.withDependencies && component!.isReplacement ? 2 : 1;
 }
 
 function replaces(heir: Component, old: Component): boolean {

@@ -1,7 +1,6 @@
-import { GeneratedCode } from "../../common/generated-code.js";
 import { isThenable, runSteps } from "../../common/in-turn.js";
 import { didYouMean, nameOf } from "../../common/names.js";
-import { takesOneArgument } from "../../common/parameters.js";
+import { takesAtMost } from "../../common/parameters.js";
 import {
   type Component,
   type Container,
@@ -15,8 +14,7 @@ import type { Envelope } from "../work/envelope.js";
 import type { Recipient, ScopeUser } from "../work/parts.js";
 import { runLeased } from "../work/scopes.js";
 import type { Run, Work } from "../work/work.js";
-
-type Methods = Record<string | symbol, ((...args: unknown[]) => unknown) | undefined>;
+import { type Caller, type Methods, functionCaller, keyed, methodCaller } from "./calling.js";
 
 /** One rule with the component, or the function, that carries it out. */
 export class Handler implements Recipient, ScopeUser {
@@ -44,13 +42,21 @@ export class Handler implements Recipient, ScopeUser {
     this.plan = callback ? undefined : container.plan(wire?.listener ?? component!);
     this.label = callback
       ? (component?.label ?? nameOf(callback))
-      : `${wire ? nameOf(wire.listener) : component!.label}.${String(method)}`;
+      : (wire ? nameOf(wire.listener) : component!.label) +
+        (method === undefined ? "" : `.${String(method)}`);
   }
 
   /** The object whose method can be called with no more ado. */
   get target(): Methods | undefined {
     const target = this.problems.length === 0 ? (this.plan?.ready?.value as Methods | undefined) : undefined;
     return typeof target?.[this.rule.method!] === "function" ? target : undefined;
+  }
+
+  /** A function's dependencies, when they are the same for every delivery. */
+  get fixedDependencies(): object | undefined {
+    const { withDependencies } = this.rule;
+    const values = withDependencies && this.problems.length === 0 ? this.plan!.fixedArguments : undefined;
+    return values && keyed(withDependencies!.keys, values);
   }
 
   get scoped(): ReadonlySet<Component> {
@@ -96,49 +102,47 @@ export class Handler implements Recipient, ScopeUser {
    */
   runner(settled: boolean, compile: boolean): Run {
     const { plan, target } = this;
-    const { callback } = this.rule;
+    const { callback, method, withDependencies } = this.rule;
     const general: Run = (work) => this.invoke(work, work.envelope.message, new Context(work));
     if (callback)
       return (work) => (this.active ? callback(work.envelope.message, new Context(work)) : undefined);
     if (!settled || this.problems.length > 0 || (!target && plan!.component?.lifestyle === "singleton"))
       return general;
 
-    const callOn = this.#caller(compile);
+    const dependencies = this.fixedDependencies;
+    if (dependencies) {
+      const { call } = withDependencies!;
+      return (work) =>
+        this.successor === undefined
+          ? call(work.envelope.message, dependencies, new Context(work))
+          : general(work);
+    }
+    const missing: Caller = (instance) => this.#callOn(instance, []);
+    const callOn = withDependencies
+      ? functionCaller(withDependencies, compile)
+      : methodCaller(method!, missing, compile);
     if (target) return (work) => (this.successor === undefined ? callOn(target, work) : general(work));
     return (work) => (this.successor === undefined ? runLeased(work, this, callOn) : general(work));
   }
 
   /** How to call it with no node and no context, if it needs nothing made and has no parameter for a context. */
   get direct(): Direct | undefined {
-    const { callback, method } = this.rule;
-    const target = this.target;
-    const call = callback ?? target?.[method!];
-    return takesOneArgument(call) ? { target, method: method!, call: call! } : undefined;
-  }
-
-  /** Calls the method of an instance; when compiled, from a call site of its own. */
-  #caller(compile: boolean): (instance: unknown, work: Work) => unknown {
-    const { method } = this.rule;
-    const checked = (instance: unknown, work: Work): unknown =>
-      this.#callOn(instance, [work.envelope.message, new Context(work)]);
-    const code = new GeneratedCode();
-    const source = `(t,w)=>{const f=t?.[${code.refer(method)}];return typeof f==="function"?f.call(t,w.envelope.message,new ${code.refer(Context)}(w)):${code.refer(checked)}(t,w)}`;
-    return (
-      (compile ? code.build<typeof checked>(source) : undefined) ??
-      ((instance, work) => {
-        // A name in the source is looked up faster than one in a variable.
-        const found =
-          method === "handle"
-            ? (instance as Methods | undefined)?.handle
-            : (instance as Methods | undefined)?.[method!];
-        return typeof found === "function"
-          ? found.call(instance, work.envelope.message, new Context(work))
-          : checked(instance, work);
-      })
-    );
+    const { target, fixedDependencies: dependencies } = this;
+    const { callback, method, withDependencies } = this.rule;
+    const call = dependencies ? withDependencies!.call : (callback ?? target?.[method!]);
+    return takesAtMost(dependencies ? 2 : 1, call)
+      ? { target, method: method!, call: call!, dependencies }
+      : undefined;
   }
 
   #callOn(instance: unknown, args: unknown[]): unknown {
+    const { withDependencies } = this.rule;
+    if (withDependencies)
+      return withDependencies.call(
+        args[0],
+        keyed(withDependencies.keys, (instance as { values: unknown[] }).values),
+        args[1],
+      );
     const method = (instance as Methods | undefined)?.[this.rule.method!];
     if (typeof method === "function") return method.apply(instance, args);
     const message = `${this.plan!.component?.label ?? this.label} has no method "${String(this.rule.method)}".`;
@@ -151,7 +155,7 @@ export class Handler implements Recipient, ScopeUser {
 
   #findProblems(): Problem[] {
     const { method, queue, from = [], wire } = this.rule;
-    const problems = this.plan?.component?.checkMethod(method!) ?? [];
+    const problems = (method === undefined ? undefined : this.plan?.component?.checkMethod(method)) ?? [];
     if (queue && !this.queues.has(queue.name)) {
       const message = `There is no queue "${queue.name}".${didYouMean(queue.name, this.queues.keys())}`;
       problems.push(this.#problem("MISSING_QUEUE", message, "Declare it in messaging({ queues })."));
@@ -196,9 +200,10 @@ export interface Step {
   readonly direct: Direct | undefined;
 }
 
-/** A function, or a singleton's method, that takes only the message. It holds while `target` still has that method. */
+/** A function, or a singleton's method, that takes no context. It holds while `target` still has that method. */
 export interface Direct {
   readonly target: Methods | undefined;
   readonly method: string | symbol;
-  readonly call: (message: object) => unknown;
+  readonly call: (message: object, dependencies?: object) => unknown;
+  readonly dependencies: object | undefined;
 }

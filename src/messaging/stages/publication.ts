@@ -99,7 +99,7 @@ export class Publication implements Driver {
         const { direct, handler } = step;
         const result =
           direct !== undefined && handler.successor === undefined && stillHolds(direct)
-            ? direct.call.call(direct.target, work.envelope.message)
+            ? direct.call.call(direct.target, work.envelope.message, direct.dependencies)
             : step.run((this.delivery = work.child(work.envelope, handler, work.scopeOwner)));
         if (result !== undefined && (result instanceof Promise || isThenable(result))) return result;
       } catch (error) {

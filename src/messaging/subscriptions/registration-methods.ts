@@ -1,11 +1,13 @@
+import { TRAFFIC } from "../../common/traffic.js";
 import { type Class, Registration } from "../../container/index.js";
 import { type Bridge, BridgeBuilder } from "./bridge.js";
 import type { EventMessage, MessageKind, RequestFor, StreamOf } from "../messages/messages.js";
-import { type Rule, demandMessageClass } from "./rule.js";
+import { FACILITY, type Rule, demandMessageClass } from "./rule.js";
 import { SubscriptionBuilder } from "./subscription-builder.js";
 import type {
   EventSubscription,
   MiddlewareSubscription,
+  ReplyOf,
   RequestSubscription,
   StreamSubscription,
 } from "./subscription-types.js";
@@ -18,9 +20,13 @@ declare module "../../container/registration/registration.js" {
      */
     subscribesTo<Event extends EventMessage>(type: Class<Event>): EventSubscription<T, Event>;
     /**
-     * Handles a class of request, or of stream.
+     * Handles a class of request.
      * @example component(Customers).handles(CountCustomers).withMethod("count")
      */
+    handles<Request extends RequestFor<unknown>, Reply = ReplyOf<Request>>(
+      type: Class<Request> & Class<RequestFor<Reply>>,
+    ): RequestSubscription<T, Request, Reply | PromiseLike<Reply>>;
+    /** Handles a class of stream, with an async generator. */
     handles<Request extends RequestFor<unknown> | StreamOf<unknown>>(
       type: Class<Request>,
     ): Request extends StreamOf<unknown> ? StreamSubscription<T, Request> : RequestSubscription<T, Request>;
@@ -34,6 +40,11 @@ declare module "../../container/registration/registration.js" {
      * @example component(Watcher).publishes("change").map((path: string) => new FileChanged(path))
      */
     publishes(event: string | symbol): Bridge<T>;
+    /**
+     * Declares the messages that it sends, for `describe()`, `check` and `graph`. Each request must have a handler.
+     * @example component(Checkout, [Bus]).sends(Charge, OrderPlaced)
+     */
+    sends(...messages: readonly Class<object>[]): Registration<T>;
   }
 }
 
@@ -54,5 +65,12 @@ Object.assign(Registration.prototype, {
   wraps: opening("wraps()", "middleware"),
   publishes(this: Registration, event: string | symbol) {
     return new BridgeBuilder(this, event);
+  },
+  sends(this: Registration, ...messages: Class[]) {
+    for (const type of messages) demandMessageClass("sends()", type);
+    return messages.reduce(
+      (it, type) => it.annotate(TRAFFIC, { type, how: "declared" }),
+      this.requiresFacility(FACILITY),
+    );
   },
 });

@@ -15,6 +15,11 @@ export interface Rule {
   /** The component's method; absent when there is a `callback`. */
   readonly method?: string | symbol;
   readonly callback?: (...args: unknown[]) => unknown;
+  /** A function that takes the dependencies of its component, under these keys. */
+  readonly withDependencies?: {
+    readonly call: (...args: unknown[]) => unknown;
+    readonly keys: readonly string[];
+  };
   readonly filters?: readonly ((message: object) => unknown)[];
   readonly from?: readonly Key[];
   readonly order?: number | undefined;
@@ -29,7 +34,7 @@ export interface Rule {
 }
 
 /** The annotation that holds a component's rules. */
-export const Rules = token<Rule>("messaging rules");
+export const Rules = /* @__PURE__ */ token<Rule>("messaging rules");
 
 /** Adds a rule to a registration. */
 export function withRule<T>(registration: Registration<T>, rule: Rule): Registration<T> {
@@ -47,8 +52,8 @@ export function demandMessageClass(call: string, type: Class, kinds?: readonly M
   );
   if (!kinds || kinds.includes(kindOf(type))) return;
   const cure = kinds.includes("event")
-    ? "is a request: use handles()"
-    : "does not extend RequestFor or StreamOf: use subscribesTo()";
+    ? `is a request: use ${call === "subscriber()" ? "handler" : "handles"}()`
+    : `does not extend RequestFor or StreamOf: use ${call === "handler()" ? "subscriber" : "subscribesTo"}()`;
   throw new UsageError("INVALID_REGISTRATION", `${call} cannot take ${nameOf(type)}, which ${cure}.`);
 }
 

@@ -1,7 +1,7 @@
 import { demand, demandFunction, demandOptions, demandService } from "../../common/arguments.js";
 import { UsageError } from "../../common/errors.js";
 import { nameOf } from "../../common/names.js";
-import type { Key, Registration } from "../../container/index.js";
+import type { Class, Key, Registration } from "../../container/index.js";
 import { kindOf } from "../messages/messages.js";
 import { type RetryOptions, checkedRetry } from "./retry-options.js";
 import { type Rule, withRule } from "./rule.js";
@@ -18,6 +18,19 @@ export class SubscriptionBuilder {
   /** What `register` says if it is given this in place of a registration. */
   get unfinished(): string {
     return `The subscription to ${this.rule.wire?.event ?? nameOf(this.rule.type)} was never closed. End it with .withMethod().`;
+  }
+
+  /** A function's subscription is a registration as it stands. */
+  get finished(): Registration | undefined {
+    return this.rule.withDependencies && withRule(this.registration, this.rule);
+  }
+
+  named(name: string): SubscriptionBuilder {
+    return new SubscriptionBuilder(this.registration.named(name), this.rule);
+  }
+
+  sends(...messages: Class<object>[]): SubscriptionBuilder {
+    return new SubscriptionBuilder(this.registration.sends(...messages), this.rule);
   }
 
   where(filter: Filter): SubscriptionBuilder {
@@ -60,6 +73,8 @@ export class SubscriptionBuilder {
   }
 
   withMethod(choice: unknown = "handle"): Registration {
+    if (this.finished)
+      throw new UsageError("INVALID_REGISTRATION", `A function's ${this.rule.role} needs no withMethod().`);
     const spy = new Proxy({}, { get: (_, key) => key });
     const method = typeof choice === "function" ? (choice as (component: object) => unknown)(spy) : choice;
     demand(

@@ -69,7 +69,11 @@ export interface EventSubscription<T, Event> extends HandlerOptions<T, Event, un
 }
 
 /** What `handles` returns for a request. Close it with `withMethod`. */
-export interface RequestSubscription<T, Request> extends HandlerOptions<T, Request, ResultFor<Request>> {
+export interface RequestSubscription<T, Request, Result = ResultFor<Request>> extends HandlerOptions<
+  T,
+  Request,
+  Result
+> {
   /** Tries again after a failure, each time in a new scope. */
   retry(options: RetryOptions): this;
 }

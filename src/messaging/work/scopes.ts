@@ -26,7 +26,7 @@ export function runLeased(
 }
 
 /** The node under which a caller's scope sends. Disposing the scope waits for all that is under it. */
-function workOfScope(scope: Scope, root: Work): Work {
+export function workOfScope(scope: Scope, root: Work): Work {
   if (scope.work) return scope.work as Work;
   const { host } = root.envelope.settings;
   const work = Work.holder(

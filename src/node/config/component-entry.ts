@@ -1,5 +1,5 @@
 import { remembered } from "../../common/lists.js";
-import { type Container, component } from "../../index.js";
+import { type AnyRegistration, type Container, Registration, component } from "../../index.js";
 import type { FoundClass } from "../folders.js";
 import { type Change, READERS, inOrder, located, together } from "./entry-readers.js";
 import type { JsonValue } from "./json-value.js";
@@ -8,6 +8,16 @@ import { loadFields } from "./references.js";
 
 /** The keys that a component's entry may have. */
 const ENTRY_KEYS = ["module", "export", "name", "replace", ...Object.keys(READERS)];
+
+/** A registration, such as `subscriber(...)`, has all its options in its module. */
+const REGISTRATION_KEYS = ["module", "export", "replace"];
+
+function isRegistration(exported: unknown): exported is AnyRegistration {
+  return (
+    exported instanceof Registration ||
+    (typeof exported === "object" && exported !== null && "finished" in exported)
+  );
+}
 
 /** One entry of `components`: a new component, or changes to one that the code has registered. */
 export class ComponentEntry {
@@ -21,8 +31,9 @@ export class ComponentEntry {
   static async load(at: JsonValue, properties: Properties): Promise<ComponentEntry> {
     const fields = at.fields(ENTRY_KEYS);
     const implementation = await loadFields(at, fields, properties);
-    if (typeof implementation !== "function")
-      (fields.get("export") ?? at).fail("This export is not a class.");
+    if (isRegistration(implementation)) at.fields(REGISTRATION_KEYS);
+    else if (typeof implementation !== "function")
+      (fields.get("export") ?? at).fail("This export is not a class or a registration.");
     const name = fields.get("name");
     return new ComponentEntry(at, fields, implementation as FoundClass, name && properties.text(name));
   }
@@ -51,7 +62,7 @@ export class ComponentEntry {
       const fresh = located(at, () =>
         name === undefined ? component(implementation) : component(implementation).named(name),
       );
-      const registration = change(fresh(undefined));
+      const registration = isRegistration(implementation) ? implementation : change(fresh(undefined));
       located(at, () => (replaces ? container.replace(registration) : container.register(registration)))(
         undefined,
       );
