@@ -7,7 +7,7 @@ import type { Problem } from "../index.js";
 import { Complaint, loadContainer } from "./load.js";
 import { toMermaid } from "./mermaid.js";
 import { toPage } from "./page/page.js";
-import { withSendsFromSource } from "./source-scan.js";
+import { noteTrafficFromSource } from "./source-scan.js";
 import { wiringGraph } from "./wiring-graph.js";
 
 /** What the command prints, and how it exits. */
@@ -74,7 +74,8 @@ async function execute(args: string[]): Promise<Outcome> {
   if (misplaced) throw new Complaint(`${command} does not take ${misplaced}. See wirebus --help.`);
 
   const container = await loadContainer(file, values.export);
-  const description = withSendsFromSource(container.describe(), container.components);
+  noteTrafficFromSource(container);
+  const description = container.describe();
   const { problems, warnings } = description;
   if (command === "check") {
     const output = values.json ? JSON.stringify({ problems, warnings }, null, 2) : report(problems, warnings);

@@ -1,44 +1,54 @@
-import { append } from "../common/lists.js";
+import { definedAs } from "../common/message-kind.js";
 import { prototypeChain } from "../common/names.js";
-import type { Component, Description, RouteDescription } from "../index.js";
+import { SOURCE, type Source, TRAFFIC, type Traffic } from "../common/traffic.js";
+import type { Component, Container } from "../index.js";
+import { Closures } from "./closures.js";
 
-const NAME = String.raw`\s*(?:[\w$]+\.)*([\w$]+)`;
-const EMITS = new RegExp(String.raw`\bemits\)?\(${NAME}\s*\)`, "g");
+const COMMENTS_AND_TEXT = /\/\/.*|\/\*[^]*?\*\/|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'|`(?:\\[^]|[^`\\])*`/g;
+/** A name, perhaps as a compiler writes an imported one: `(0, messages.Paid)`. */
+const NAME = String.raw`(?:\(0,\s*)?([\w$]+(?:\.[\w$]+)*)\)?`;
+const MADE = String.raw`(new\s+)?${NAME}(?=\s*\()`;
+const EMITS = new RegExp(String.raw`\bemits\)?\(\s*()${NAME}`, "g");
 const SENDS = new RegExp(
-  String.raw`\b(?:publish|publishOnSuccess|post|schedule|request|stream)\(\s*new\s${NAME}`,
+  String.raw`\b(?:publish|publishOnSuccess|post|schedule|request|stream)\(\s*(?:\[\s*)?${MADE}`,
   "g",
 );
+const FIRST_PARAMETER = /^(?:function\b[^(]*)?\(?\s*([\w$]+)/;
 
 /**
- * Adds the publishers that only the source of each class can show while nothing has been made:
- * `emits(Name)`, and calls such as `publish(new Name(...))`. It goes by names, so it is a good guess and no more.
+ * Notes on each component the messages that only its source can show while nothing has been made: `emits(Name)`, calls
+ * such as `publish(new Name())`, and what a saga takes and makes. One that declares what it sends is believed.
  */
-export function withSendsFromSource(description: Description, components: readonly Component[]): Description {
-  const routes = new Map<string, RouteDescription[]>();
-  for (const route of description.routes) append(routes, route.message, route);
-  for (const { id, label, implementation } of components) {
-    const classes = prototypeChain(implementation).filter((link) => typeof link === "function");
-    const source = classes.map((link) => Function.prototype.toString.call(link)).join("\n");
-    const namesIn = (pattern: RegExp): string[] => [...source.matchAll(pattern)].map((match) => match[1]!);
-    const emitted = namesIn(EMITS);
-    for (const message of emitted) {
-      if (routes.has(message)) continue;
-      const handlers = routes.get("Object")?.[0]?.handlers ?? [];
-      const route: RouteDescription = { message, kind: "event", publishers: [], middleware: [], handlers };
-      description.routes.push(route);
-      append(routes, message, route);
-      if (handlers.length > 0) continue;
-      description.warnings.push({
-        code: "NO_SUBSCRIBER",
-        message: `${label} emits ${message}, and no subscription names it.`,
-        chain: [label, message],
-        advice: `Add subscribesTo(${message}) to a component, unless it is handled through a base class or elsewhere.`,
-        component: id,
+export function noteTrafficFromSource(container: Container): void {
+  const closures = new Closures();
+  const found = new Map(container.components.map((component) => [component, trafficOf(component, closures)]));
+  closures.close();
+  container.addContributor((registration, component) =>
+    found.get(component)?.reduce((noted, traffic) => noted.annotate(TRAFFIC, traffic), registration),
+  );
+}
+
+function trafficOf(component: Component, closures: Closures): Traffic[] {
+  const isDeclared = component.annotations(TRAFFIC).length > 0;
+  const own = component.annotations<Source>(SOURCE);
+  const classes = prototypeChain(component.implementation).map((code): Source => ({ code }));
+  return (own.length > 0 ? own : classes).flatMap(({ code, isSaga }) => {
+    if (typeof code !== "function") return [];
+    const source = Function.prototype.toString.call(code).replace(COMMENTS_AND_TEXT, '""');
+    let lookUp: ((path: string) => unknown) | undefined;
+    const find = (pattern: RegExp, how: Traffic["how"]): Traffic[] =>
+      [...source.matchAll(pattern)].flatMap(([, isNew, path]) => {
+        const type = (lookUp ??= closures.of(code))(path!);
+        // Only a definition makes a message without `new`.
+        const isClass =
+          typeof type === "function" && "prototype" in type && (isNew !== undefined || definedAs(type));
+        return isClass ? { type: type as Traffic["type"], how } : [];
       });
-    }
-    for (const route of [...emitted, ...namesIn(SENDS)].flatMap((message) => routes.get(message) ?? [])) {
-      if (!route.publishers.includes(id)) route.publishers.push(id);
-    }
-  }
-  return description;
+    const on = isSaga && FIRST_PARAMETER.exec(source)?.[1]?.replaceAll("$", "\\$");
+    return [
+      ...find(EMITS, "emits"),
+      ...(on ? find(new RegExp(String.raw`(?<![\w$.])${on}\(\s*()${NAME}`, "g"), "listens") : []),
+      ...(isDeclared ? [] : find(isSaga ? new RegExp(MADE, "g") : SENDS, "seems")),
+    ];
+  });
 }

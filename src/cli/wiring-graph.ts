@@ -33,6 +33,9 @@ export interface WiringGraph {
 /** Nearly everything depends on these, so their arrows would hide the rest. */
 const PLUMBING = new Set(["Bus", "Queues", "DeadLetters", "Inbox"]);
 
+/** The service that the functions for one class of message provide. */
+const FUNCTIONS = /^(subscriber|handler)\(/;
+
 /** Turns a description into boxes and arrows. */
 export function wiringGraph({ components, routes, problems, warnings }: Description): WiringGraph {
   const nodes = new Map<string, GraphNode>();
@@ -59,9 +62,12 @@ export function wiringGraph({ components, routes, problems, warnings }: Descript
       `component ${id}`,
       "component",
       name,
-      lifestyle + (startable ? ", startable" : ""),
+      services.slice(1).some((it) => FUNCTIONS.test(it))
+        ? "function"
+        : lifestyle + (startable ? ", startable" : ""),
     );
-    if (services.length > 1) notes.push(`Provides ${services.slice(1).join(", ")}`);
+    const provided = services.slice(1).filter((it) => !FUNCTIONS.test(it));
+    if (provided.length > 0) notes.push(`Provides ${provided.join(", ")}`);
   }
   for (const { id, dependencies, waitingFor } of shown) {
     const user = componentNode(id)!;

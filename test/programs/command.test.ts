@@ -13,6 +13,15 @@ const broken = `
     return new Container().addFacility(messaging()).register(component(Welcome, [token("Mailer")]).startable());
   }`;
 
+function arrowsIn(chart) {
+  const names = Object.fromEntries(
+    [...chart.matchAll(/(n\d+)[[(]+"(\w+)/g)].map(([, id, name]) => [id, name]),
+  );
+  return [...chart.matchAll(/(n\d+) (\S+) (n\d+)/g)].map(
+    ([, from, arrow, to]) => `${names[from]} ${arrow} ${names[to]}`,
+  );
+}
+
 test("check prints the problems and warnings of a TypeScript module, makes nothing, and exits with 1", async () => {
   const folder = folderWith({ "app.ts": broken }, insidePackage);
   const { status, stdout } = await wirebus(folder, "check", "app.ts");
@@ -36,13 +45,7 @@ test("the example passes, and its graph runs from publisher through message and 
     stderr: "",
   });
   const { stdout } = await wirebus(root, "graph", "handlers-example/container.ts");
-  const names = Object.fromEntries(
-    [...stdout.matchAll(/(n\d+)[[(]+"(\w+)/g)].map(([, id, name]) => [id, name]),
-  );
-  const arrows = [...stdout.matchAll(/(n\d+) (\S+) (n\d+)/g)].map(
-    ([, from, arrow, to]) => `${names[from]} ${arrow} ${names[to]}`,
-  );
-  expect(arrows).toEqual(
+  expect(arrowsIn(stdout)).toEqual(
     expect.arrayContaining([
       "Customers --> NewCustomerEvent",
       "NewCustomerEvent --> Welcome",
@@ -98,4 +101,32 @@ test.each([
     ...args,
   );
   expect([status, stdout, stderr.split("\n")]).toEqual([2, "", [expect.stringContaining(ending), ""]]);
+});
+
+test("arrows come from sends, sagas and real calls, and none from a comment, a string or a namesake", async () => {
+  const source = `
+    import { map } from "rxjs";
+    import { Container, component, defineEvent, messaging, subscriber } from "wirebus";
+    import { saga } from "wirebus/rx";
+    const [Placed, Paid, Shipped] = ["Placed", "Paid", "Shipped"].map((name) => defineEvent(name));
+    const Quiet = ((Paid) => class Quiet {
+      // context.publish(new Shipped())
+      handle(_, context) { context.log("emits(Shipped)"); other.post(new Paid()); }
+    })(Map);
+    export default new Container().addFacility(messaging()).register(
+      component(Quiet).subscribesTo(Placed).withMethod(),
+      subscriber(Placed, {}, function pay(_, __, context) { return context.publish(Paid()); }),
+      subscriber(Shipped, {}, function again() {}).sends(Placed),
+      saga("ship", [], (on) => on(Paid).pipe(map(() => Shipped()))));`;
+  const folder = folderWith({ "app.js": source }, insidePackage);
+  expect((await wirebus(folder, "check", "app.js")).stdout).toBe("No problems\nNo warnings\n");
+  expect(arrowsIn((await wirebus(folder, "graph", "app.js")).stdout).sort()).toEqual([
+    "Paid --> ship",
+    "Placed --> Quiet",
+    "Placed --> pay",
+    "Shipped --> again",
+    "again --> Placed",
+    "pay --> Paid",
+    "ship --> Shipped",
+  ]);
 });
