@@ -7,31 +7,25 @@ import {
   messaging,
   optional,
   setting,
-  validates,
 } from "wirebus";
 import { environment } from "wirebus/node";
-import { Customers, faultsOf } from "./customers.js";
+import { Customers, counting } from "./customers.js";
 import { Database, Transaction, UnitOfWork } from "./database.js";
 import { Log, consoleLog } from "./log.js";
 import { Mailer, NodemailerMailer, Postman } from "./mail.js";
-import { CountCustomers, MailDue, NewCustomerEvent, RegisterCustomer } from "./messages.js";
-import { Newsletter, Welcome } from "./subscribers.js";
+import { MailDue, NewCustomerEvent, RegisterCustomer } from "./messages.js";
+import { Welcome, newsletter } from "./subscribers.js";
 
 /** The part that keeps the customers. */
 export const installCustomers: Installer = (container) =>
   container.register(
     asyncFactory(Database, [Log], (log) => Database.open(log)),
     component(UnitOfWork, [Database]).scoped(),
-    validates(RegisterCustomer, faultsOf),
     component(Transaction, [UnitOfWork, Log]).scoped().wraps(RegisterCustomer).withMethod(),
-    component(Customers, [UnitOfWork, Log])
-      .scoped()
-      .handles(RegisterCustomer)
-      .withMethod("register")
-      .handles(CountCustomers)
-      .withMethod("count"),
-    component(Welcome, [Log]).subscribesTo(NewCustomerEvent).withMethod(),
-    component(Newsletter, [UnitOfWork, Log]).transient().subscribesTo(NewCustomerEvent).withMethod("signUp"),
+    component(Customers, [UnitOfWork, Log]).scoped().handles(RegisterCustomer).withMethod("register"),
+    counting,
+    component(Welcome, [Log]).subscribesTo(NewCustomerEvent).withMethod().sends(MailDue),
+    newsletter,
   );
 
 /** The part that sends the mail. `SMTP_URL` turns real sending on. */

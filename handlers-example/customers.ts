@@ -1,9 +1,9 @@
-import { type ValidationIssue, emits } from "wirebus";
-import type { UnitOfWork } from "./database.js";
+import { emits, handler } from "wirebus";
+import { UnitOfWork } from "./database.js";
 import type { Log } from "./log.js";
-import { NewCustomerEvent, type RegisterCustomer } from "./messages.js";
+import { CountCustomers, NewCustomerEvent, type RegisterCustomer } from "./messages.js";
 
-/** Handles the two requests, and raises an event for each new customer. It knows none of its subscribers. */
+/** Saves each new customer, and raises an event for it. It knows none of its subscribers. */
 export class Customers {
   readonly newCustomer = emits(NewCustomerEvent);
 
@@ -22,21 +22,10 @@ export class Customers {
     await this.newCustomer.publish(new NewCustomerEvent(row!.id, name, age));
     return row!.id;
   }
-
-  async count(): Promise<number> {
-    const [row] = await this.work.query<{ total: number }>(
-      "select count(*)::integer as total from customers",
-    );
-    return row!.total;
-  }
 }
 
-/** What is wrong with a registration. Its fields may come from a command line or a request body. */
-export function faultsOf({ name, age }: { name: unknown; age: unknown }): ValidationIssue[] {
-  const isName = typeof name === "string" && /^[^\p{Cc}]{1,100}$/u.test(name.trim());
-  const isAge = typeof age === "number" && Number.isInteger(age) && age >= 0 && age <= 150;
-  return [
-    ...(isName ? [] : [{ path: ["name"], message: "must be one line of 1 to 100 characters" }]),
-    ...(isAge ? [] : [{ path: ["age"], message: "must be a whole number from 0 to 150" }]),
-  ];
-}
+/** One query needs no class. */
+export const counting = handler(CountCustomers, { work: UnitOfWork }, async (_, { work }) => {
+  const [row] = await work.query<{ total: number }>("select count(*)::integer as total from customers");
+  return row!.total;
+});

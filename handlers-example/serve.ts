@@ -13,14 +13,12 @@ await container.start();
 const app = express().use(express.json(), requestScope(container));
 
 app.post("/customers", async (request, response) => {
-  // The validator checks these two before any handler sees them.
-  const { name, age } = (request.body ?? {}) as RegisterCustomer;
-  const id = await request.scope.resolve(Bus).request(new RegisterCustomer(name, age));
+  const id = await request.scope.resolve(Bus).request(RegisterCustomer(request.body as RegisterCustomer));
   response.status(201).json({ id });
 });
 
 app.get("/customers/count", async (request, response) => {
-  response.json({ count: await request.scope.resolve(Bus).request(new CountCustomers()) });
+  response.json({ count: await request.scope.resolve(Bus).request(CountCustomers()) });
 });
 
 app.use(((error: unknown, _, response, next) => {

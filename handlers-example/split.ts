@@ -34,7 +34,7 @@ async function runCustomers(servers: string): Promise<void> {
     await using container = service("customers", installCustomers, servers);
     console.log(`Customers are in process ${process.pid}`);
     await container.start();
-    await tellStory(container, new RegisterCustomer("Grace Hopper", 45));
+    await tellStory(container, RegisterCustomer({ name: "Grace Hopper", age: 45 }));
   } finally {
     mail.kill("SIGTERM");
     await exited;

@@ -5,7 +5,7 @@ import { CountCustomers, RegisterCustomer } from "./messages.js";
 /** Registers `customer`, then one who is too young, and counts who was kept. */
 export async function tellStory(container: Container, customer: RegisterCustomer): Promise<void> {
   const bus = container.resolve(Bus);
-  for (const request of [customer, new RegisterCustomer("Tiny Tim", 7)]) {
+  for (const request of [customer, RegisterCustomer({ name: "Tiny Tim", age: 7 })]) {
     console.log(`Registering ${request.name}, ${request.age}`);
     try {
       consoleLog("reply", `customer ${await bus.request(request)}`);
@@ -17,5 +17,5 @@ export async function tellStory(container: Container, customer: RegisterCustomer
     }
     await bus.idle();
   }
-  console.log(`Customers in the database: ${await bus.request(new CountCustomers())}`);
+  console.log(`Customers in the database: ${await bus.request(CountCustomers())}`);
 }

@@ -1,7 +1,7 @@
-import type { MessageContext } from "wirebus";
-import type { UnitOfWork } from "./database.js";
-import type { Log } from "./log.js";
-import { MailDue, type NewCustomerEvent } from "./messages.js";
+import { type MessageContext, subscriber } from "wirebus";
+import { UnitOfWork } from "./database.js";
+import { Log } from "./log.js";
+import { MailDue, NewCustomerEvent } from "./messages.js";
 
 const MINIMUM_AGE = 16;
 
@@ -19,15 +19,12 @@ export class Welcome {
 }
 
 /** Signs a customer up, in the same transaction that saved them. */
-export class Newsletter {
-  constructor(
-    private readonly work: UnitOfWork,
-    private readonly log: Log,
-  ) {}
-
-  async signUp({ id, name, age }: NewCustomerEvent): Promise<void> {
+export const newsletter = subscriber(
+  NewCustomerEvent,
+  { work: UnitOfWork, log: Log },
+  async function signUp({ id, name, age }, { work, log }) {
     if (age < MINIMUM_AGE) throw new Refusal(`${name} is under ${MINIMUM_AGE}`);
-    await this.work.query("insert into readers values ($1)", id);
-    this.log("newsletter", `signed up ${name}`);
-  }
-}
+    await work.query("insert into readers values ($1)", id);
+    log("newsletter", `signed up ${name}`);
+  },
+);
