@@ -1,7 +1,7 @@
 import type { AddressInfo } from "node:net";
 import express, { type ErrorRequestHandler } from "express";
-import { Bus, PublishError, ValidationError } from "wirebus";
-import { requestScope } from "wirebus/express";
+import { Bus, PublishError } from "wirebus";
+import { badRequests, requestScope } from "wirebus/express";
 import { shutdownOnSignal } from "wirebus/node";
 import { createContainer } from "./container.js";
 import { CountCustomers, RegisterCustomer } from "./messages.js";
@@ -21,9 +21,8 @@ app.get("/customers/count", async (request, response) => {
   response.json({ count: await request.scope.resolve(Bus).request(CountCustomers()) });
 });
 
-app.use(((error: unknown, _, response, next) => {
-  if (error instanceof ValidationError) response.status(400).json({ issues: error.issues });
-  else if (error instanceof SyntaxError)
+app.use(badRequests(), ((error: unknown, _, response, next) => {
+  if (error instanceof SyntaxError)
     response.status(400).json({ issues: [{ path: [], message: "is not JSON" }] });
   else if (error instanceof PublishError && error.cause instanceof Refusal)
     response.status(422).json({ error: error.cause.message });

@@ -1,7 +1,13 @@
+/** Whether `value` is an error, of this realm or of another, as under Jest. */
+export function isError(value: unknown): value is Error {
+  return value instanceof Error || Object.prototype.toString.call(value) === "[object Error]";
+}
+
 /** The text of a thrown value, cut short so that errors wrapping errors stay small. */
 export function reasonOf(error: unknown): string {
   try {
-    return String(error instanceof Error ? error.message : error).slice(0, 1000);
+    const message = (error as Partial<Error> | null | undefined)?.message;
+    return String(typeof message === "string" ? message : error).slice(0, 1000);
   } catch {
     return "an unprintable value";
   }

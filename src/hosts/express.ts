@@ -1,7 +1,8 @@
-import type { Request, RequestHandler } from "express";
-import { after, contained } from "../common/in-turn.js";
+import type { ErrorRequestHandler, Request, RequestHandler } from "express";
 import type { Container, Scope } from "../index.js";
-import { type RequestScopeOptions, scopeOpener, untilResponseEnds } from "./request-scope.js";
+import { badRequestBody } from "./bad-request.js";
+import { type OpenScope, type RequestScopeOptions, openThen, scopeOpener } from "./request-scope.js";
+import { untilResponseEnds } from "./response-end.js";
 
 export type { RequestScopeOptions };
 
@@ -24,14 +25,23 @@ export function requestScope(
   options: RequestScopeOptions<Request> = {},
 ): RequestHandler {
   const open = scopeOpener(container, options);
-  // Express 4 does not catch a rejected promise, and takes a reason that is not truthy for success.
-  return (request, response, next) =>
-    void contained(
-      () =>
-        after(open(request), (opened) => {
-          request.scope = untilResponseEnds(opened, request, response);
-          opened.enter(next);
-        }),
-      (error) => next(error || new Error("supply failed, and gave no reason.")),
-    );
+  return (request, response, next) => {
+    const proceed = (opened: OpenScope): void => {
+      request.scope = untilResponseEnds(opened, request, response);
+      opened.enter(next);
+    };
+    openThen(() => open(request), proceed, next);
+  };
+}
+
+/**
+ * An error handler that answers a `ValidationError` with a 400 and its issues, and passes any other error on.
+ * @example app.use(badRequests());
+ */
+export function badRequests(): ErrorRequestHandler {
+  return (error, _, response, next) => {
+    const body = badRequestBody(error);
+    if (body && !response.headersSent) response.status(400).json(body);
+    else next(error);
+  };
 }

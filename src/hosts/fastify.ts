@@ -1,7 +1,9 @@
-import type { FastifyPluginCallback, FastifyRequest } from "fastify";
-import { after, contained } from "../common/in-turn.js";
+import type { FastifyPluginCallback, FastifyReply, FastifyRequest } from "fastify";
 import type { Container, Scope } from "../index.js";
-import { type OpenScope, type RequestScopeOptions, scopeOpener, untilResponseEnds } from "./request-scope.js";
+import { badRequestBody } from "./bad-request.js";
+import { holdDuringSteps } from "./fastify-steps.js";
+import { type OpenScope, type RequestScopeOptions, openThen, scopeOpener } from "./request-scope.js";
+import { untilResponseEnds } from "./response-end.js";
 
 export type { RequestScopeOptions };
 
@@ -26,15 +28,25 @@ export function requestScope(
     app.addHook("onRequest", (request, reply, next) => {
       const proceed = (opened: OpenScope): void => {
         request.scope = untilResponseEnds(opened, request.raw, reply.raw);
+        holdDuringSteps(request, opened);
         opened.enter(next);
       };
-      void contained(
-        () => after(open(request), proceed),
-        (error) => next((error ?? new Error("supply failed, and gave no reason.")) as Error),
-      );
+      openThen(() => open(request), proceed, next);
     });
     done();
   };
   // Without this, the hook would apply only to routes inside the plugin.
   return Object.assign(plugin, { [Symbol.for("skip-override")]: true });
+}
+
+/**
+ * An error handler that answers a `ValidationError` with a 400 and its issues, and passes any other error on.
+ * @example app.setErrorHandler(badRequests());
+ */
+export function badRequests(): (error: unknown, request: FastifyRequest, reply: FastifyReply) => void {
+  return (error, _, reply) => {
+    const body = badRequestBody(error);
+    if (!body) throw error;
+    void reply.status(400).send(body);
+  };
 }

@@ -1,7 +1,9 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import type { Context, MiddlewareHandler } from "hono";
+import type { Context, ErrorHandler, MiddlewareHandler } from "hono";
 import type { Container, Scope } from "../index.js";
-import { type RequestScopeOptions, scopeOpener, untilResponseEnds } from "./request-scope.js";
+import { badRequestBody } from "./bad-request.js";
+import { type RequestScopeOptions, scopeOpener } from "./request-scope.js";
+import { untilResponseEnds } from "./response-end.js";
 
 export type { RequestScopeOptions };
 
@@ -28,9 +30,9 @@ export function requestScope(
       outgoing?: ServerResponse;
     };
     context.set("scope", opened.scope);
-    if (incoming && outgoing) {
+    if (incoming?.socket && (outgoing ?? incoming.headers.upgrade)) {
       untilResponseEnds(opened, incoming, outgoing);
-      return opened.enter(next);
+      return opened.holdFor(opened.enter(next));
     }
     // Away from Node's server, the body is the only sign that the response is over.
     let streaming = false;
@@ -46,6 +48,25 @@ export function requestScope(
       if (!streaming) opened.end();
     }
   };
+}
+
+/**
+ * An error handler that answers a `ValidationError` with a 400 and its issues. Any other error goes to `otherwise`, or
+ * else is answered as Hono would.
+ * @example app.onError(badRequests());
+ */
+export function badRequests(otherwise: ErrorHandler = likeHono): ErrorHandler {
+  return (error, context) => {
+    const body = badRequestBody(error);
+    return body ? context.json(body, 400) : otherwise(error, context);
+  };
+}
+
+function likeHono(error: Error, context: Context): Response {
+  const response = (error as { getResponse?(): Response }).getResponse?.();
+  if (response) return context.newResponse(response.body, response);
+  console.error(error);
+  return context.text("Internal Server Error", 500);
 }
 
 function watched(body: ReadableStream<Uint8Array>, onEnd: () => void): ReadableStream<Uint8Array> {

@@ -1,9 +1,8 @@
-import type { Socket } from "node:net";
 import { demandFunction, demandOptions } from "../common/arguments.js";
-import { after } from "../common/in-turn.js";
-import { remembered } from "../common/lists.js";
+import { nextTurn } from "../common/event-loop.js";
+import { after, contained, isThenable } from "../common/in-turn.js";
+import { LONGEST_TIMEOUT } from "../common/timers.js";
 import { type AnyRegistration, type Container, Inbox, type Scope } from "../index.js";
-import type { IncomingMessage, ServerResponse } from "./node-types.js";
 
 type Supplies = AnyRegistration | readonly AnyRegistration[];
 
@@ -15,12 +14,67 @@ export interface RequestScopeOptions<Request> {
   readonly onError?: ((error: unknown, request: Request) => void) | undefined;
 }
 
-/** A request's scope, and the function that ends it. Only the first call of `end` counts. */
-export interface OpenScope {
-  readonly scope: Scope;
-  readonly end: () => void;
+/** How long work may outlast its response in a container that has no `drainTimeout`. */
+const PATIENCE = 30_000;
+
+/** A request's scope. It is disposed once, when the response is over and the work that holds it has finished. */
+export class OpenScope {
+  #holds = 0;
+  #stage: "responding" | "over" | "disposed" = "responding";
+  #timer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(
+    readonly scope: Scope,
+    private readonly inbox: Inbox | undefined,
+    private readonly onError: (error: unknown) => void,
+  ) {}
+
   /** Runs the rest of the request, where `ambient()` can find its scope. */
-  readonly enter: <Result>(work: () => Result) => Result;
+  enter<Result>(work: () => Result): Result {
+    return this.inbox ? this.inbox.inRequest(this.scope, work) : work();
+  }
+
+  /** Keeps the scope until the returned function is called. */
+  hold(): () => void {
+    let isHeld = true;
+    this.#holds++;
+    return () => {
+      if (isHeld) this.#holds--;
+      isHeld = false;
+      this.#disposeIfUnused();
+    };
+  }
+
+  /** Keeps the scope until `result` has settled, and returns it. */
+  holdFor<Result>(result: Result): Result {
+    if (!isThenable(result)) return result;
+    // Some thenables do their work again for each `then`.
+    return Promise.resolve(result).finally(this.hold()) as Result;
+  }
+
+  /** The response has ended, or its client has gone. */
+  readonly end = (): void => {
+    if (this.#stage !== "responding") return;
+    this.#stage = "over";
+    this.#disposeIfUnused();
+  };
+
+  #disposeIfUnused(): void {
+    if (this.#stage !== "over") return;
+    // The turn lets a framework go from one of its steps to the next.
+    void nextTurn().then(() => {
+      if (this.#holds === 0) return this.#dispose();
+      const patience = Math.min(this.inbox?.drainTimeout ?? PATIENCE, LONGEST_TIMEOUT);
+      if (this.#stage === "over") this.#timer ??= setTimeout(() => this.#dispose(), patience).unref();
+    });
+  }
+
+  #dispose(): void {
+    if (this.#stage === "disposed") return;
+    this.#stage = "disposed";
+    clearTimeout(this.#timer);
+    this.scope.dispose().catch(this.onError);
+  }
 }
 
 /** Makes the function that opens the scope of each request. */
@@ -32,46 +86,40 @@ export function scopeOpener<Request>(
   demandOptions("requestScope()", options, ["supply", "onError"]);
   const { supply = (): Supplies => [], onError = logError } = options;
   demandFunction("supply", supply);
+  demandFunction("onError", onError);
   let inbox: Inbox | undefined;
   return (request) =>
     after(supply(request), (supplies: Supplies) => {
-      const scope = container.createScope(...[supplies].flat());
       inbox ??= container.has(Inbox) ? container.resolve(Inbox) : undefined;
-      const enter: OpenScope["enter"] = (work) => (inbox ? inbox.inRequest(scope, work) : work());
-      return {
-        scope,
-        enter,
-        end: () => void scope.dispose().catch((error: unknown) => onError(error, request)),
-      };
+      const scope = container.createScope(...[supplies].flat());
+      return new OpenScope(scope, inbox, (error) => report(onError, error, request));
     });
 }
 
-/** Where an error goes when there is no `onError`. */
-export function logError(error: unknown): void {
-  console.error("wirebus: a request failed:", error);
+/** Opens a scope for a framework that goes on by callback. Such a one takes a reason that is not truthy for success. */
+export function openThen(
+  open: () => OpenScope | Promise<OpenScope>,
+  proceed: (opened: OpenScope) => void,
+  fail: (error: Error) => void,
+): void {
+  void contained(
+    () => after(open(), proceed),
+    (error) => fail((error || new Error("supply failed, and gave no reason.")) as Error),
+  );
 }
 
-const waitingOn = new WeakMap<Socket, Set<() => void>>();
+/** Calls the user's `onError`. If that fails too, both are logged. */
+export function report<Request>(
+  onError: ((error: unknown, request: Request) => unknown) | undefined,
+  error: unknown,
+  request: Request,
+): void {
+  void contained(
+    () => (onError ?? logError)(error, request),
+    (fault) => [error, fault].forEach((it) => logError(it)),
+  );
+}
 
-/** Ends a scope when its response is over or its client has gone, and returns it. */
-export function untilResponseEnds(
-  { scope, end }: OpenScope,
-  request: IncomingMessage,
-  response: ServerResponse,
-): Scope {
-  const { socket } = request;
-  if (response.writableFinished || response.destroyed || socket.destroyed) {
-    end();
-    return scope;
-  }
-  // A pipelined response that is still waiting its turn hears nothing when the connection closes.
-  const endings = remembered(waitingOn, socket, () => {
-    const all = new Set<() => void>();
-    socket.once("close", () => all.forEach((each) => each()));
-    return all;
-  });
-  const finish = (): void => void (endings.delete(finish) && end());
-  endings.add(finish);
-  response.once("finish", finish).once("close", finish);
-  return scope;
+function logError(error: unknown): void {
+  console.error("wirebus: a request failed:", error);
 }

@@ -1,127 +1,14 @@
 import { once } from "node:events";
-import { Agent, createServer, request } from "node:http";
+import { Agent, request } from "node:http";
 import { connect } from "node:net";
-import { Readable } from "node:stream";
 import { text } from "node:stream/consumers";
-import { createAdaptorServer } from "@hono/node-server";
-import express from "express";
 import fastify from "fastify";
-import { Hono } from "hono";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { Bus, RequestFor, component, instance, supplied, token } from "wirebus";
-import { requestScope as forExpress } from "wirebus/express";
 import { requestScope as forFastify } from "wirebus/fastify";
-import { requestScope as forHono } from "wirebus/hono";
-import { withRequestScope } from "wirebus/http";
-import { gate, throwing, tick, wired } from "../support/parts.js";
+import { gate, throwing, tick } from "../support/parts.js";
+import { honoApp, servers, service, supply } from "./service.js";
 
-const User = token("User");
-class WhoAmI extends RequestFor<string> {
-  constructor(readonly meanwhile) {
-    super();
-  }
-}
-
-/** A service whose one controller answers by path. */
-function service() {
-  const counts = { made: 0, released: 0, controllers: 0, early: 0 };
-  const hooks = { meanwhile: () => tick(), releasing: () => {} };
-  class Session {
-    released = false;
-    constructor(readonly user) {
-      counts.made++;
-    }
-    async handle({ meanwhile }) {
-      await meanwhile(this.user);
-      if (this.released) counts.early++;
-      return this.user;
-    }
-    dispose() {
-      this.released = true;
-      counts.released++;
-      hooks.releasing();
-    }
-  }
-  class Controller {
-    constructor(
-      readonly session,
-      readonly bus,
-    ) {
-      counts.controllers++;
-    }
-    async answer(path) {
-      if (path === "/throws") throw new Error("boom");
-      if (path === "/stream") return Readable.from(this.#lines());
-      return `${this.session.user} ${await this.bus.request(new WhoAmI(hooks.meanwhile))}`;
-    }
-    async *#lines() {
-      for (const _ of [1, 2, 3])
-        yield Buffer.from(
-          await new Promise((resolve) => setTimeout(() => resolve(this.session.released ? "!" : "."), 5)),
-        );
-    }
-    dispose = () => void counts.controllers--;
-  }
-  const { container } = wired([
-    supplied(User),
-    component(Session, [User]).scoped().handles(WhoAmI).withMethod(),
-    component(Controller, [Session, Bus]).transient(),
-  ]);
-  const settled = (made) =>
-    vi.waitFor(() => expect(counts).toEqual({ made, released: made, controllers: 0, early: 0 }), 10_000);
-  return {
-    container,
-    counts,
-    hooks,
-    settled,
-    answer: (scope, path) => scope.resolve(Controller).answer(path),
-  };
-}
-
-const send = (response, body) => (typeof body === "string" ? response.end(body) : body.pipe(response));
-const honoApp = (container, answer, onError) =>
-  new Hono()
-    .use(forHono(container, { supply: async (c) => supplyFor(c.req.header("user")), onError }))
-    .onError((_, c) => c.text("", 500))
-    .all("*", async (c) =>
-      ((body) => c.body(typeof body === "string" ? body : Readable.toWeb(body)))(
-        await answer(c.get("scope"), c.req.path),
-      ),
-    );
-const supply = ({ headers }) => supplyFor(headers.user);
-function supplyFor(user) {
-  if (user === "throws") throw new Error("no such user");
-  if (user.startsWith("rejects"))
-    return Promise.reject(user === "rejects" ? new Error("no such user") : undefined);
-  return [instance(User, user)];
-}
-
-const servers = {
-  "node:http": (container, answer, onError) =>
-    createServer(
-      withRequestScope(container, async (req, res, scope) => send(res, await answer(scope, req.url)), {
-        supply,
-        onError,
-      }),
-    ),
-  express: (container, answer, onError) =>
-    createServer(
-      express().use(
-        forExpress(container, { supply, onError }),
-        (req, res, next) => answer(req.scope, req.url).then((body) => send(res, body), next),
-        (_error, _req, res, _next) => res.status(500).end(),
-      ),
-    ),
-  async fastify(container, answer, onError) {
-    const app = fastify();
-    await app.register(forFastify(container, { supply, onError }));
-    await app.get("*", (req) => answer(req.scope, req.url)).ready();
-    return app.server;
-  },
-  hono: (...args) => createAdaptorServer({ fetch: honoApp(...args).fetch, overrideGlobalObjects: false }),
-};
-
-describe.each(Object.entries(servers))("%s", (_, makeServer) => {
+describe.each(Object.entries(servers))("%s", (host, makeServer) => {
   async function listening() {
     const [parts, onError, agent] = [service(), vi.fn(), new Agent({ keepAlive: true })];
     const server = await makeServer(parts.container, parts.answer, onError);
@@ -175,6 +62,43 @@ describe.each(Object.entries(servers))("%s", (_, makeServer) => {
       expect(onError.mock.calls.map(([error]) => error.code)).toEqual(["RELEASE_FAILED"]),
     );
   });
+
+  test("an onError that fails is logged with the failure that it was given", async () => {
+    const [{ get, hooks, onError }, logged] = [
+      await listening(),
+      vi.spyOn(console, "error").mockReturnValue(),
+    ];
+    onTestFinished(() => logged.mockRestore());
+    hooks.releasing = throwing();
+    onError.mockRejectedValue(new Error("the logger is down"));
+    await get("/");
+    await vi.waitFor(() =>
+      expect(logged.mock.calls.map(([, error]) => error.code ?? error.message)).toEqual([
+        "RELEASE_FAILED",
+        "the logger is down",
+      ]),
+    );
+  });
+
+  test("a ValidationError becomes a 400 with its issues", async () => {
+    const { get, settled } = await listening();
+    const { status, body } = await get("/invalid");
+    expect([status, JSON.parse(body).issues]).toEqual([400, [{ message: "Too young", path: ["age"] }]]);
+    await settled(1);
+  });
+
+  // Express gives no sign of a route's end.
+  if (host !== "express")
+    test("after a hang-up the scope waits for the route", async () => {
+      const [{ open, hooks, counts, settled }, route] = [await listening(), gate()];
+      hooks.meanwhile = () => route.promise;
+      const call = open("/slow", "ada").on("error", () => {});
+      await vi.waitFor(() => expect(counts.made).toBe(1));
+      call.destroy();
+      await new Promise((resolve) => setTimeout(resolve, 30));
+      route.open();
+      await settled(1);
+    });
 
   test("of 10,000 requests from 100 clients, a tenth aborted, none sees another's values and all are released", async () => {
     const [{ open, finish, hooks, settled }, doomed] = [await listening(), new Map()];
