@@ -54,7 +54,10 @@ export default defineConfig({
       project("browser", ["test/browser/*.test.ts"]),
       project("nats", ["test/nats/*.test.ts"]),
       withSetup(project("package", ["test/package/*.test.ts"]), "test/package/pack.ts"),
-      { ...project("previous", ["test/{hosts,nest,previous-majors}/*.test.ts"]), plugins: [previousMajors] },
+      {
+        ...project("previous", ["test/{hosts,nest,previous-majors}/*.test.ts"], ["**/graphql.test.ts"]),
+        plugins: [previousMajors],
+      },
     ],
   },
 });

@@ -267,6 +267,11 @@ export class Container implements Resolver, AsyncDisposable {
     return this.#lifecycle.dispose();
   }
 
+  /** @internal Stops the startables and waits for deliveries, but releases nothing and leaves the bus open. */
+  halt(): Promise<void> {
+    return this.#lifecycle.halt();
+  }
+
   /** The same as `dispose`, for `await using`. */
   declare [Symbol.asyncDispose]: () => Promise<void>;
 

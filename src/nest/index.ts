@@ -1,1 +1,2 @@
-export { type NestImport, WirebusModule, type WirebusModuleOptions } from "./module.js";
+export { WirebusModule } from "./module.js";
+export type * from "./options.js";

@@ -1,5 +1,5 @@
 import "reflect-metadata";
-import { Controller, Get, Inject, Injectable, Module, Post, Scope } from "@nestjs/common";
+import { Controller, Get, Injectable, Module, Post, Scope } from "@nestjs/common";
 import { NestFactory, REQUEST } from "@nestjs/core";
 import { ExpressAdapter } from "@nestjs/platform-express";
 import { FastifyAdapter } from "@nestjs/platform-fastify";
@@ -7,21 +7,11 @@ import { describe, expect, test, vi } from "vitest";
 import { Bus, RequestFor, component, instance, supplied, token } from "wirebus";
 import { WirebusModule } from "wirebus/nest";
 import { tick, wired } from "../support/parts.js";
+import { decorated, route } from "./decorators.js";
 
 const Tenant = token("Tenant");
 class Inspect extends RequestFor<object> {}
 class Slow {}
-
-/** Applies Nest's decorators by hand. */
-function decorated(decorator, type, ...injected) {
-  injected.forEach((key, index) => Inject(key)(type, undefined, index));
-  decorator(type);
-  return type;
-}
-function route(decorator, type) {
-  decorator(type.prototype, "answer", Object.getOwnPropertyDescriptor(type.prototype, "answer"));
-  return type;
-}
 
 function application() {
   const log = [];

@@ -107,8 +107,15 @@ export class Lifecycle<Hooks extends LifecycleHooks = LifecycleHooks> {
   dispose(): Promise<void> {
     return (
       this.#disposal?.then(ignore, ignore) ??
-      (this.#disposal = shutDown(() => this.#withChildren(), true).then((log) => log.check()))
+      (this.#disposal = shutDown(() => this.#withChildren(true), true).then((log) => log.check()))
     );
+  }
+
+  /** The phases of a shutdown up to the release: stops what has started, and drains. */
+  async halt(): Promise<void> {
+    if (this.#disposal) return;
+    this.#live = false;
+    (await shutDown(() => this.#withChildren(false), false)).check();
   }
 
   #reportWaiting(arrivals: readonly ComponentRecord[]): void {
@@ -164,9 +171,9 @@ export class Lifecycle<Hooks extends LifecycleHooks = LifecycleHooks> {
   }
 
   /** Children come first. One that is already being disposed is left to that, and only waited for. */
-  #withChildren(): Member[] {
+  #withChildren(final: boolean): Member[] {
     const children = [...this.#children].reverse().filter((child) => !child.#disposal);
-    return [...children.flatMap((child) => child.#withChildren()), this.#member(true)];
+    return [...children.flatMap((child) => child.#withChildren(final)), this.#member(final)];
   }
 
   #member(final: boolean): Member {
