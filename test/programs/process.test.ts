@@ -1,6 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { text } from "node:stream/consumers";
+import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { node, root } from "../support/files.js";
 
@@ -74,4 +75,31 @@ test.each([
     "handled 1\nhandled 2\n",
     [status, null],
   ]);
+});
+
+async function signalled(body, ...pauses) {
+  const child = spawn(
+    process.execPath,
+    program(`${body}; setInterval(() => {}, 1000); console.error("ready");`),
+    { cwd: root },
+  );
+  const ended = Promise.all([text(child.stdout), once(child, "exit")]);
+  await once(child.stderr, "data");
+  for (const pause of pauses) await sleep(pause).then(() => child.kill("SIGINT"));
+  return ended;
+}
+
+test("a before that never ends, as with an open connection, does not keep the container from draining", async () => {
+  const body = `shutdownOnSignal(container, { before: () => new Promise(() => {}), beforeTimeout: 50 }); container.resolve(Queues).pause("q"); bus.post(new Job())`;
+  expect(await signalled(body, 0)).toEqual(["handled 1\n", [0, null]]);
+});
+
+test("one Ctrl-C that arrives twice counts once", async () => {
+  const body = `shutdownOnSignal(container, { before() { process.kill(process.pid, "SIGINT"); } }); container.resolve(Queues).pause("q"); bus.post(new Job())`;
+  expect(await signalled(body, 0)).toEqual(["handled 1\n", [0, null]]);
+});
+
+test("a real second signal ends the process, whoever else listens", async () => {
+  const body = `process.on("SIGINT", () => {}); shutdownOnSignal(container, { before: () => new Promise(() => {}) })`;
+  expect(await signalled(body, 0, 1500)).toEqual(["", [null, "SIGINT"]]);
 });
