@@ -1,6 +1,8 @@
 import {
   type Attributes,
   type Context,
+  type Link,
+  ROOT_CONTEXT,
   SpanKind,
   SpanStatusCode,
   type Tracer,
@@ -8,10 +10,16 @@ import {
   propagation,
   trace,
 } from "@opentelemetry/api";
-import { reasonOf } from "../common/error-text.js";
+import { isError, reasonOf } from "../common/error-text.js";
+import { contained } from "../common/in-turn.js";
 import { classOf, nameOf } from "../common/names.js";
 import type { MessageContext, MessageIdentity, Next, SendWrapper } from "../index.js";
 import type { Instruments, Measures } from "./instruments.js";
+
+/** What a context and an outgoing message have besides their public members. */
+interface Observable {
+  onOutcome(listener: (failure: { readonly error: unknown } | undefined) => void): void;
+}
 
 interface Operation {
   readonly name: string;
@@ -25,8 +33,7 @@ interface Operation {
   readonly labels?: Attributes;
   readonly details?: Attributes;
   readonly onFailure?: (labels: Attributes) => void;
-  /** Gives the error of work that returned but had been aborted. */
-  readonly abortion?: () => unknown;
+  readonly links?: Link[];
 }
 
 /** A span around each send. Its context goes into the headers, which is how it reaches queues and other processes. */
@@ -54,7 +61,8 @@ export function tracedDelivery(
   { processing, failures }: Instruments,
 ): (message: object, next: Next, delivery: MessageContext) => Promise<unknown> {
   return (message, next, delivery) => {
-    const { handler, queue, attempt, headers, signal } = delivery;
+    const { handler, queue, attempt, headers } = delivery;
+    const creation = trace.getSpanContext(propagation.extract(ROOT_CONTEXT, headers));
     const operation: Operation = {
       name: "process",
       type: "process",
@@ -69,13 +77,14 @@ export function tracedDelivery(
       },
       details: { "wirebus.attempt": attempt },
       onFailure: (labels) => failures.add(1, labels),
-      abortion: () => signal.reason as unknown,
+      links: creation ? [{ context: creation }] : [],
     };
     return traced(tracer, operation, () => next());
   };
 }
 
-async function traced(
+// It returns the very promise of `work`, which is what keeps a synchronous delivery synchronous.
+function traced(
   tracer: Tracer,
   operation: Operation,
   work: (inside: Context) => Promise<unknown>,
@@ -95,28 +104,34 @@ async function traced(
   };
   const span = tracer.startSpan(
     `${name} ${destination}`,
-    { kind, attributes: { ...labels, ...ids, ...operation.details } },
+    { kind, links: operation.links, attributes: { ...labels, ...ids, ...operation.details } },
     parent,
   );
-  const fail = (error: unknown): void => {
-    span.setAttribute("error.type", (labels["error.type"] = error instanceof Error ? error.name : "_OTHER"));
-    span.recordException(error instanceof Error ? error : reasonOf(error));
-    span.setStatus({ code: SpanStatusCode.ERROR, message: reasonOf(error) });
-    operation.onFailure?.(labels);
-  };
-  const inside = trace.setSpan(parent, span);
   const began = performance.now();
-  try {
-    const result = await context.with(inside, work, undefined, inside);
-    const abortion = operation.abortion?.();
-    if (abortion !== undefined) fail(abortion);
-    return result;
-  } catch (error) {
-    fail(error);
-    throw error;
-  } finally {
+  const finish = (failure: { readonly error: unknown } | undefined): void => {
+    if (failure) {
+      const { error } = failure;
+      span.setAttribute("error.type", (labels["error.type"] = typeOf(error)));
+      span.recordException(isError(error) ? error : reasonOf(error));
+      span.setStatus({ code: SpanStatusCode.ERROR, message: reasonOf(error) });
+      operation.onFailure?.(labels);
+    }
     span.end();
     measures.duration.record((performance.now() - began) / 1000, labels);
     measures.count.add(1, labels);
-  }
+  };
+  // A fault in an exporter must not become the delivery's.
+  (identity as unknown as Observable).onOutcome(
+    (failure) => void contained(() => finish(failure), console.error),
+  );
+  const inside = trace.setSpan(parent, span);
+  return context.with(inside, work, undefined, inside);
+}
+
+/** The class of an error, unless it was given a name: that survives minifying, and travels between processes. */
+function typeOf(error: unknown): string {
+  if (!isError(error)) return "_OTHER";
+  const isNamed =
+    Object.hasOwn(error, "name") || Object.hasOwn(Object.getPrototypeOf(error) as object, "name");
+  return (isNamed ? error.name : classOf(error).name) || error.name;
 }

@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { Queues, RequestFor, component } from "wirebus";
 import { telemetry } from "wirebus/otel";
 import { recordingTracer } from "../support/otel.js";
-import { caught, throwing, tick, wired } from "../support/parts.js";
+import { caught, doing, throwing, tick, wired } from "../support/parts.js";
 
 class Order extends RequestFor<void> {}
 class Placed {}
@@ -105,4 +105,48 @@ test("metrics give durations, failures and queue depth", async () => {
   ]);
   expect(await points("wirebus.delivery.failures")).toMatchObject([{ value: 2 }]);
   expect(await points("messaging.client.sent.messages")).toMatchObject([{ value: 2 }]);
+});
+
+test("a timeout is a failure in spans and metrics at that moment, though its handler hangs", async () => {
+  const { container, bus, spans, points } = arrange();
+  class Stuck extends RequestFor<void> {}
+  class Late extends RequestFor<void> {}
+  const hang = () => new Promise(() => {});
+  container.register(
+    doing(hang).handles(Stuck).timeout(5).withMethod(),
+    doing(hang).handles(Late).withMethod(),
+  );
+  await caught(bus.request(new Stuck()));
+  await caught(bus.request(new Late(), { timeout: 5 }));
+  expect(
+    spans()
+      .map(({ name, attributes }) => `${name}: ${attributes["error.type"]}`)
+      .sort(),
+  ).toEqual(
+    ["process Late", "process Stuck", "request Late", "request Stuck"].map((it) => `${it}: TimeoutError`),
+  );
+  expect((await points("wirebus.delivery.failures")).map(({ value }) => value)).toEqual([1, 1]);
+});
+
+test("synchronous subscribers have run when publish returns, in order, even after one throws", async () => {
+  const [{ bus }, log] = [arrange(), []];
+  class Note {}
+  for (const work of [() => log.push(1), throwing(), () => log.push(2)]) bus.subscribe(Note, work);
+  const publishing = caught(bus.publish(new Note()));
+  expect(log).toEqual([1, 2]);
+  await publishing;
+});
+
+test("a delivery's span links to the span that sent its message", async () => {
+  const { bus, spans } = arrange();
+  await bus.publish(new Placed());
+  await bus.idle();
+  const { spanId } = spans()
+    .find(({ kind }) => kind === SpanKind.PRODUCER)
+    .spanContext();
+  const deliveries = spans().filter(({ kind }) => kind === SpanKind.CONSUMER);
+  expect(deliveries.map(({ links }) => links.map(({ context }) => context.spanId))).toEqual([
+    [spanId],
+    [spanId],
+  ]);
 });

@@ -2,7 +2,7 @@ import { inTurn, after } from "../../common/in-turn.js";
 import type { MessageHeaders } from "../messages/bus.js";
 import { ValidationError, type ValidationIssue } from "../messages/errors.js";
 import type { Outgoing, SendWrapper } from "../messages/outgoing.js";
-import type { Dispatch } from "../work/limits.js";
+import { type Dispatch, onOutcome } from "../work/limits.js";
 import type { Work } from "../work/work.js";
 import type { Handler } from "./handler.js";
 import { around } from "./middleware.js";
@@ -64,8 +64,8 @@ export class OutgoingView implements Outgoing {
     this.call = work.envelope.settings.call;
   }
 
-  get work(): Work {
-    return this.#work;
+  onOutcome(listener: Parameters<typeof onOutcome>[1]): void {
+    onOutcome(this.#work, listener);
   }
 
   get message(): object {

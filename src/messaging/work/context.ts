@@ -1,4 +1,5 @@
 import type { MessageContext, MessageHeaders } from "../messages/bus.js";
+import { onOutcome } from "./limits.js";
 import { inherited } from "./tree.js";
 import type { Work } from "./work.js";
 
@@ -58,6 +59,10 @@ export class Context implements MessageContext {
   get publishOnSuccess(): MessageContext["publishOnSuccess"] {
     const { work } = this;
     return (event, options) => work.envelope.settings.host.sendOnSuccess(work, event, options);
+  }
+
+  onOutcome(listener: Parameters<typeof onOutcome>[1]): void {
+    onOutcome(this.work, listener);
   }
 
   /** What a log shows of it. Headers are left out, as they may hold credentials. */

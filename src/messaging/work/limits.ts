@@ -3,7 +3,8 @@ import { remembered } from "../../common/lists.js";
 import { startTimer } from "../../common/timers.js";
 import { TimeoutError } from "../messages/errors.js";
 import { ABORTABLE, FAILED, ROUND } from "./states.js";
-import { abortBelow } from "./tree.js";
+import type { Thrown } from "./parts.js";
+import { abortBelow, inherited } from "./tree.js";
 import type { Work } from "./work.js";
 
 /** Takes a node to its end, and gives its outcome: a result, a throw, or a promise of either. */
@@ -48,6 +49,20 @@ export function limited(work: Work, dispatch: Dispatch, signal?: AbortSignal, ti
     if (isThenable(result)) result.then(resolve, reject);
   });
   return answer;
+}
+
+/** Calls `listener` once, at the moment that the caller of `work` has its outcome. Leaving a stream is no failure. */
+export function onOutcome(work: Work, listener: (failure: Thrown | undefined) => void): void {
+  const { more } = work;
+  const { onEnd } = more;
+  let isKnown = false;
+  const tell = (failure: Thrown | undefined): void => {
+    if (!isKnown) listener(inherited(work, "sink")?.left ? undefined : failure);
+    isKnown = true;
+  };
+  more.onEnd = () => (onEnd?.(), tell(more.failure));
+  if (work.aborted) tell({ error: work.reason });
+  else work.onAbort((error) => tell({ error }));
 }
 
 /** Resolves after `delay`, or as soon as `work` is aborted. */
