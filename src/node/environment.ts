@@ -1,8 +1,15 @@
 import { parse } from "dotenv";
 import { demandOptions } from "../common/arguments.js";
+import type { ListingSource } from "../common/listing-source.js";
 import { type Installer, settings } from "../index.js";
 import { ConfigError } from "./errors.js";
-import { absolutePath, readText } from "./text-file.js";
+import { absolutePath, demandRoom, lineAt, readText } from "./text-file.js";
+
+/** The parser's default is a pattern, which overflows the stack on a long value. */
+const SCANNING = { fast: true };
+const BYTES_PER_LINE = 400;
+/** Nothing, a comment, an assignment, or a variable's name with no value to lose. */
+const UNDERSTOOD = /^($|#|(export\s+)?([\w.-]+(\s*=|:(\s|$))|[A-Z_][A-Z\d_]*$))/;
 
 /** Variables by name. */
 export type Variables = Readonly<Record<string, string | undefined>>;
@@ -29,40 +36,49 @@ export async function envFile(path: string | URL, options: EnvironmentOptions = 
 /** The variables of a `.env` file. */
 export async function readEnvFile(path: string): Promise<Variables> {
   const text = await readText(path);
-  checkLines(path, text);
-  return parse(text);
+  demandRoom(path, lineAt(text, text.length) * BYTES_PER_LINE);
+  refuseSkippedLines(path, text);
+  return parse(text, SCANNING);
 }
 
 // The parser skips what it does not understand, and a skipped line would be a setting lost in silence.
-function checkLines(path: string, text: string): void {
-  let open: { quote: string; line: number } | undefined;
-  text.split("\n").forEach((whole, index) => {
-    let rest = whole.trim();
-    if (!open) {
-      if (rest === "" || rest.startsWith("#")) return;
-      const assignment = /^(?:export\s+)?[\w.-]+(?:\s*=|:\s)\s*(["'`]?)/.exec(rest);
-      if (!assignment)
-        throw new ConfigError(path, index + 1, "Expected NAME=value, or a comment that begins with #.");
-      if (!assignment[1]) return;
-      open = { quote: assignment[1], line: index + 1 };
-      rest = rest.slice(assignment[0].length);
-    }
-    if (rest.endsWith(open.quote) || rest.replaceAll(`\\${open.quote}`, "").includes(open.quote))
-      open = undefined;
+function refuseSkippedLines(path: string, text: string): void {
+  const doubtful: number[] = [];
+  let previous = "";
+  // Each doubtful line is made a variable. The parser then finds those that are not inside a quoted value.
+  const marked = text.split("\n").map((whole, index) => {
+    const line = whole.trim();
+    const isValue = previous.endsWith(":") || (previous.endsWith("=") && /^["'`]/.test(line));
+    previous = line || previous;
+    if (isValue || UNDERSTOOD.test(line)) return whole;
+    doubtful.push(index + 1);
+    return `wirebus.line.${index + 1}=skipped #${whole}`;
   });
-  if (open) throw new ConfigError(path, open.line, "This value's quote is never closed.");
+  const found = doubtful.length > 0 ? parse(marked.join("\n"), SCANNING) : {};
+  const skipped = doubtful.find((line) => `wirebus.line.${line}` in found);
+  if (skipped) throw new ConfigError(path, skipped, "Expected NAME=value, or a comment that begins with #.");
 }
 
 function settingsFrom(variables: Variables, options: EnvironmentOptions): Installer {
   demandOptions("environment()", options, ["prefix"]);
-  const lookUp = (path: string): string | undefined => {
-    const name =
-      (options.prefix ?? "") +
-      path
-        .replace(/([a-z\d])([A-Z])/g, "$1_$2")
-        .replace(/[.-]/g, "_")
-        .toUpperCase();
-    return Object.hasOwn(variables, name) ? variables[name] : undefined;
+  const { prefix = "" } = options;
+  const nameOf = (path: string): string =>
+    prefix +
+    path
+      .replace(/([a-z\d])([A-Z])/g, "$1_$2")
+      .replace(/[.-]/g, "_")
+      .toUpperCase();
+  const lookUp = (path: string): string | undefined =>
+    Object.hasOwn(variables, nameOf(path)) ? variables[nameOf(path)] : undefined;
+  const otherFields = (path: string, known: readonly string[], branches: readonly string[]): string[] => {
+    const start = `${nameOf(path)}_`;
+    const [taken, below] = [known, branches].map((keys) => keys.map((key) => nameOf(`${path}.${key}`)));
+    return Object.keys(variables)
+      .filter((name) => name.startsWith(start) && !taken!.includes(name))
+      .filter((name) => !below!.some((branch) => name.startsWith(`${branch}_`)))
+      .map((name) => name.slice(start.length).toLowerCase())
+      .map((name) => name.replace(/_([a-z])/g, (_, letter: string) => letter.toUpperCase()));
   };
-  return (container) => void container.register(settings(lookUp));
+  const source: ListingSource = Object.assign(lookUp, { otherFields, isDedicated: prefix !== "" });
+  return (container) => void container.register(settings(source));
 }

@@ -2,7 +2,7 @@ import { readdir, realpath, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { reasonOf } from "../common/error-text.js";
 import type { Installer } from "../index.js";
-import { loadModule } from "../peers/load-module.js";
+import { loadExports } from "../peers/load-module.js";
 import { AddInError } from "./errors.js";
 import { absolutePath, whyUnreadable } from "./text-file.js";
 
@@ -89,7 +89,7 @@ async function entriesOf(folder: string): Promise<Entry[]> {
 
 async function load(path: string): Promise<Record<string, unknown>> {
   try {
-    return await loadModule(path);
+    return await loadExports(path);
   } catch (error) {
     throw new AddInError(path, `The module failed to load: ${reasonOf(error)}`, { cause: error });
   }

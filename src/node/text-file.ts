@@ -1,10 +1,13 @@
 import { readFile, stat } from "node:fs/promises";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
+import { getHeapStatistics } from "node:v8";
 import { demand } from "../common/arguments.js";
 import { ConfigError } from "./errors.js";
 
 const SIZE_LIMIT = 10 * 1024 * 1024;
+const SMALL = 8 * 1024 * 1024;
+const YOUNG_GENERATION = 48 * 1024 * 1024;
 
 /** The absolute path for a path or a `file:` URL. */
 export function absolutePath(location: string | URL): string {
@@ -38,6 +41,19 @@ export async function readText(path: string): Promise<string> {
     path,
     lineAt(text, fault),
     `These bytes are not valid ${encoding.toUpperCase()} text. Save the file as UTF-8.`,
+  );
+}
+
+/** Refuses a file whose many small parts would fill the heap, as running out of it cannot be caught. */
+export function demandRoom(path: string, bytes: number): void {
+  // Garbage counts as used, and the young generation cannot hold what lasts.
+  const { heap_size_limit: limit, used_heap_size: used } = getHeapStatistics();
+  if (bytes < SMALL || bytes < limit - YOUNG_GENERATION - used) return;
+  const reason = "The file has too many values for the memory of this process.";
+  throw new ConfigError(
+    path,
+    undefined,
+    `${reason} Keep such data elsewhere, or raise --max-old-space-size.`,
   );
 }
 

@@ -144,7 +144,7 @@ describe("an error gives the file, the line and the cause, and no value", () => 
 
   test.each([
     ["A=1\nhunter2", "NAME=value"],
-    ['A=1\nB="hunter2\nC=3', "never closed"],
+    ['A=1\nhunter2 "x"\nC=3', "NAME=value"],
   ])("in the .env file %j", async (content, cause) => {
     const error = await caught(envFile(join(folderWith({ ".env": content }), ".env")));
     expect([error.line, error.message.includes(cause), error.message.includes("hunter2")]).toEqual([

@@ -8,11 +8,10 @@ import type { Modifier } from "../registration/dependency.js";
 import { Token } from "../registration/keys.js";
 import type { AnyRegistration } from "../registration/any-registration.js";
 import { modifier } from "./modifier.js";
+import { type SettingsSource, gathered, read } from "./settings-sources.js";
 
-/** Values by path: a tree of plain objects, or a function that looks one path up. */
-export type SettingsSource = object | ((path: string) => unknown);
+export type { SettingsSource };
 
-const DEPTH_LIMIT = 100;
 const Settings = /* @__PURE__ */ new Token<SettingsSource>("settings");
 
 /** Provides values for `setting(...)`. Later sources win, and objects are merged field by field. */
@@ -34,7 +33,12 @@ export function setting<T = unknown>(path: string, schema?: StandardSchema<T>): 
       .reverse()
       .flatMap(({ catalogue }) => catalogue.providers(Settings))
       .map(({ definition }) => definition.source as SettingsSource);
-    const found = read(sources, path.split("."));
+    let found = read(sources, path.split("."));
+    if (found === undefined) {
+      // Variables that only begin alike may be another program's, so they need a prefix or a schema to vouch for them.
+      const whole = gathered(sources, path.split("."), schema !== undefined);
+      if (!schema || "value" in checked(schema, whole)) found = whole;
+    }
     const outcome = schema ? checked(schema, found) : { value: found };
     if ("value" in outcome && (schema || found !== undefined)) return { fixed: [outcome.value] };
     if (found !== undefined && "fault" in outcome) return invalid(consumer, path, outcome.fault);
@@ -82,24 +86,6 @@ function checked(schema: StandardSchema, found: unknown): { value: unknown } | {
   } catch {
     return { fault: "its schema threw" };
   }
-}
-
-function read(sources: readonly SettingsSource[], path: readonly string[]): unknown {
-  const found = sources.map((source) => lookUp(source, path)).filter((value) => value !== undefined);
-  const winner = found.at(-1);
-  if (!isPlainObject(winner) || sources.length === 1 || path.length > DEPTH_LIMIT) return winner;
-  const keys = new Set(found.flatMap((value) => (isPlainObject(value) ? Object.keys(value) : [])));
-  return Object.fromEntries([...keys].map((key) => [key, read(sources, [...path, key])]));
-}
-
-function lookUp(source: SettingsSource, path: readonly string[]): unknown {
-  if (typeof source === "function") return (source as (path: string) => unknown)(path.join("."));
-  const field = (holder: unknown, key: string): unknown =>
-    typeof holder === "object" && holder && Object.hasOwn(holder, key)
-      ? (holder as Record<string, unknown>)[key]
-      : undefined;
-  const nested = path.reduce(field, source);
-  return nested === undefined ? field(source, path.join(".")) : nested;
 }
 
 function pathsIn(tree: unknown, depth: number): string[] {

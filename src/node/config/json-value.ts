@@ -1,10 +1,13 @@
 import { type Node, type ParseError, createScanner, parseTree, printParseErrorCode } from "jsonc-parser";
 import { didYouMean } from "../../common/names.js";
 import { ConfigError } from "../errors.js";
-import { lineAt, readText } from "../text-file.js";
+import { demandRoom, lineAt, readText } from "../text-file.js";
 
 /** The deepest nesting of values, includes or properties. */
 export const DEPTH_LIMIT = 100;
+
+/** A bound on the heap that reading needs for each token: its node in the tree, and its value. */
+const BYTES_PER_TOKEN = 200;
 
 interface Source {
   readonly path: string;
@@ -23,7 +26,7 @@ export class JsonValue {
   /** Parses a file: JSON with comments and trailing commas. */
   static async read(path: string): Promise<JsonValue> {
     const text = await readText(path);
-    refuseDeepNesting(path, text);
+    demandRoom(path, countTokens(path, text) * BYTES_PER_TOKEN);
     const errors: ParseError[] = [];
     const node = parseTree(text, errors, { allowTrailingComma: true, allowEmptyContent: true });
     const [first] = errors;
@@ -72,10 +75,11 @@ export class JsonValue {
 }
 
 // The parser is recursive, so depth is measured first with its scanner, which is not.
-function refuseDeepNesting(path: string, text: string): void {
+function countTokens(path: string, text: string): number {
   const scanner = createScanner(text, true);
-  let depth = 0;
+  let [depth, tokens] = [0, 0];
   do {
+    tokens++;
     scanner.scan();
     const first = text[scanner.getTokenOffset()];
     if (first === "}" || first === "]") depth = Math.max(0, depth - 1);
@@ -87,4 +91,5 @@ function refuseDeepNesting(path: string, text: string): void {
       );
     }
   } while (scanner.getPosition() < text.length);
+  return tokens;
 }

@@ -4,7 +4,7 @@ import { dirname, isAbsolute, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { reasonOf } from "../../common/error-text.js";
 import { didYouMean } from "../../common/names.js";
-import { loadModule } from "../../peers/load-module.js";
+import { loadExports } from "../../peers/load-module.js";
 import type { JsonValue } from "./json-value.js";
 import type { Properties } from "./properties.js";
 
@@ -42,15 +42,26 @@ async function load(
   name: string,
   nameAt: JsonValue,
 ): Promise<unknown> {
-  const location = locate(specifier, moduleAt);
+  const [location, written] = [locate(specifier, moduleAt), asWritten(moduleAt, specifier)];
   let module: Record<string, unknown>;
   try {
-    module = await loadModule(location);
+    module = await loadExports(location);
   } catch (error) {
-    moduleAt.fail(`The module "${specifier}" failed to load: ${reasonOf(error)}`, { cause: error });
+    const isLiteral = !written.includes("#{");
+    const reason = isLiteral ? `: ${reasonOf(error)}` : ".";
+    moduleAt.fail(
+      `The module "${written}" failed to load${reason}`,
+      isLiteral ? { cause: error } : undefined,
+    );
   }
   if (name in module) return module[name];
-  nameAt.fail(`The module "${specifier}" has no export "${name}".${didYouMean(name, Object.keys(module))}`);
+  const wanted = asWritten(nameAt, name);
+  nameAt.fail(`The module "${written}" has no export "${wanted}".${didYouMean(wanted, Object.keys(module))}`);
+}
+
+/** For an error: text that came from a property may be a secret, so the reference is shown in its place. */
+function asWritten({ node }: JsonValue, text: string): string {
+  return String(node.value).includes("#{") ? (node.value as string) : text;
 }
 
 function locate(specifier: string, at: JsonValue): string {
@@ -58,7 +69,7 @@ function locate(specifier: string, at: JsonValue): string {
     const path = pathFrom(at, specifier);
     // Under a TypeScript loader, "./mailer.js" names mailer.ts.
     const found = [path, path.replace(/js$/, "ts")].find((candidate) => existsSync(candidate));
-    return found ?? at.fail(`The module "${specifier}" does not exist.`);
+    return found ?? at.fail(`The module "${asWritten(at, specifier)}" does not exist.`);
   }
   // A package is imported as the application's own code would, so that both get the same classes.
   try {
