@@ -1,14 +1,12 @@
 import { statSync } from "node:fs";
 import { resolve } from "node:path";
-import { pathToFileURL } from "node:url";
 import { reasonOf } from "../common/error-text.js";
-import { didYouMean, isPlainObject } from "../common/names.js";
+import { didYouMean, isPlainObject, memberOf } from "../common/names.js";
 import type { Container } from "../index.js";
 import { checkPeer } from "../peers/check.js";
+import { loadExports } from "../peers/load-module.js";
 import type { Peer } from "../peers/versions.js";
-
-/** A fault in how the command was used. It is shown without a stack. */
-export class Complaint extends Error {}
+import { Complaint } from "./outcome.js";
 
 /** Imports an optional peer dependency, or says how to get it. */
 export function importPeer<Module>(
@@ -56,12 +54,10 @@ async function importModule(file: string): Promise<Record<string, unknown>> {
     (await importPeer(() => import("tsx/esm/api"), "tsx", purpose)).register();
     (await importPeer(() => import("tsx/cjs/api"), "tsx", purpose)).register();
   }
-  // What the module prints must not end up in the JSON or the diagram.
-  console.log = console.info = console.debug = console.error;
   try {
-    const module = (await import(pathToFileURL(path).href)) as Record<string, unknown>;
-    // CommonJS exports arrive as the fields of the default export.
-    return isPlainObject(module.default) ? module.default : module;
+    const module = await loadExports(path);
+    // The fields of a default export such as { app, container } count as exports too.
+    return isPlainObject(module.default) ? { ...module.default, ...module } : module;
   } catch (error) {
     throw new Complaint(`${file} failed to load: ${reasonOf(error)}`);
   }
@@ -70,15 +66,21 @@ async function importModule(file: string): Promise<Record<string, unknown>> {
 // An exported function is called only when its name says that it is the one, as another might start the service.
 function likelyExport(exported: Record<string, unknown>): string | undefined {
   const names = Object.keys(exported);
-  const makers = names.filter((name) => /container/i.test(name));
+  const makers = names.filter((name) => /container/i.test(name) && isMaker(exported[name]));
+  const { default: first } = exported;
+  // An Express application is a function too, of a request.
+  const isDefault = isMaker(first) && (makers.length !== 1 || (first as () => void).length === 0);
   return (
-    names.find((name) => isContainer(exported[name])) ??
-    (names.includes("default") ? "default" : makers.length === 1 ? makers[0] : undefined)
+    ["default", ...names].find((name) => isContainer(exported[name])) ??
+    (isDefault ? "default" : makers.length === 1 ? makers[0] : undefined)
   );
+}
+
+function isMaker(value: unknown): boolean {
+  return value instanceof Promise || (typeof value === "function" && !/^class\b/.test(String(value)));
 }
 
 // Not instanceof: the module may have its own copy of wirebus.
 function isContainer(value: unknown): value is Container {
-  const candidate = value as Partial<Container> | null | undefined;
-  return typeof candidate?.describe === "function" && typeof candidate.addFacility === "function";
+  return ["describe", "addFacility"].every((name) => typeof memberOf(value, name) === "function");
 }

@@ -4,18 +4,12 @@ import { parseArgs } from "node:util";
 import { explained, reasonOf } from "../common/error-text.js";
 import { didYouMean } from "../common/names.js";
 import type { Problem } from "../index.js";
-import { Complaint, loadContainer } from "./load.js";
-import { toMermaid } from "./mermaid.js";
+import { loadContainer } from "./load.js";
+import { limitPassedBy, toMermaid } from "./mermaid.js";
+import { Complaint, type Outcome } from "./outcome.js";
 import { toPage } from "./page/page.js";
 import { noteTrafficFromSource } from "./source-scan.js";
 import { wiringGraph } from "./wiring-graph.js";
-
-/** What the command prints, and how it exits. */
-export interface Outcome {
-  readonly status: number;
-  readonly output?: string;
-  readonly complaint?: string;
-}
 
 const HELP = `Usage: wirebus <command> FILE [options]
 
@@ -42,6 +36,11 @@ const OPTIONS = {
   help: { type: "boolean", short: "h" },
   version: { type: "boolean", short: "v" },
 } as const;
+
+/** Whether the command would load a module of the user's. */
+export function loadsUserCode(args: readonly string[]): boolean {
+  return args.includes("check") || args.includes("graph");
+}
 
 /** Runs the command with these arguments. */
 export async function run(args: string[]): Promise<Outcome> {
@@ -82,7 +81,12 @@ async function execute(args: string[]): Promise<Outcome> {
     return { status: problems.length > 0 ? 1 : 0, output };
   }
   const graph = wiringGraph(description);
-  if (values.html === undefined) return { status: 0, output: toMermaid(graph) };
+  if (values.html === undefined) {
+    const output = toMermaid(graph);
+    const limit = limitPassedBy(graph, output);
+    const advice = `wirebus: Mermaid refuses a chart of more than ${limit!} by default. Use --html OUT instead.`;
+    return { status: 0, output, complaint: limit && advice };
+  }
   await writeFile(values.html, await toPage(graph, basename(file))).catch((error: unknown) => {
     throw new Complaint(`Could not write ${values.html!}: ${reasonOf(error)}`);
   });

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { hostileModule, wirebus } from "../support/command.js";
-import { folderWith, insidePackage, projectText, root } from "../support/files.js";
+import { folderWith, insidePackage, projectText, root, run } from "../support/files.js";
 
 const broken = `
   import { Container, component, emits, messaging, token } from "wirebus";
@@ -129,4 +129,47 @@ test("arrows come from sends, sagas and real calls, and none from a comment, a s
     "pay --> Paid",
     "ship --> Shipped",
   ]);
+});
+
+const plain = `import { Container, component } from "wirebus"; const container = new Container();`;
+
+test("standard output holds only the result, however the module writes to it", async () => {
+  const noisy = `${plain} import { writeSync } from "node:fs"; writeSync(1, "raw"); process.stdout.write("stream"); process.on("exit", () => console.log("bye")); export { container };`;
+  const { stdout } = await wirebus(
+    folderWith({ "app.js": noisy }, insidePackage),
+    "check",
+    "app.js",
+    "--json",
+  );
+  expect(JSON.parse(stdout)).toEqual({ problems: [], warnings: [] });
+});
+
+test("a closed pipe ends it quietly", async () => {
+  const large = `${plain} for (let n = 0; n < 5000; n++) container.register(component(class Part {})); export { container };`;
+  const command = `"${process.execPath}" "${root}/dist/cli/main.js" graph app.js | head -c 9`;
+  const { stdout, stderr } = await run("sh", ["-c", command], {
+    cwd: folderWith({ "app.js": large }, insidePackage),
+  });
+  expect([stdout, stderr]).toEqual([
+    "flowchart",
+    expect.stringMatching(/^wirebus: Mermaid refuses .* Use --html OUT instead.\n$/),
+  ]);
+});
+
+test.each([
+  [
+    "app.js",
+    `${plain} export default (request, response) => response.end(); export const createContainer = () => container;`,
+  ],
+  ["app.js", `${plain} export default { port: 1, container };`],
+  [
+    "app.js",
+    `${plain} export const env = new Proxy({}, { get() { throw new Error("strict"); } }); export const wiring = container;`,
+  ],
+  ["app.cjs", `module.exports = { ["wiring"]: new (require("wirebus").Container)() };`],
+])("it finds the container among any exports: %#", async (name, source) => {
+  expect(await wirebus(folderWith({ [name]: source }, insidePackage), "check", name)).toMatchObject({
+    status: 0,
+    stderr: "",
+  });
 });
