@@ -4,10 +4,10 @@ export function isError(value: unknown): value is Error {
 }
 
 /** The text of a thrown value, cut short so that errors wrapping errors stay small. */
-export function reasonOf(error: unknown): string {
+export function reasonOf(error: unknown, length = 1000): string {
   try {
     const message = (error as Partial<Error> | null | undefined)?.message;
-    return String(typeof message === "string" ? message : error).slice(0, 1000);
+    return String(typeof message === "string" ? message : error).slice(0, length);
   } catch {
     return "an unprintable value";
   }

@@ -2,7 +2,11 @@ export { type Emits, emits } from "./bus/emits.js";
 export { messaging } from "./bus/facility.js";
 export { Inbox } from "./bus/inbox.js";
 export type { MessagingOptions } from "./bus/options.js";
-export type { Arrival, BusWatcher, Endpoint, Verdict } from "./bus/seam.js";
+export type { Arrival, BusWatcher, Endpoint } from "./bus/seam.js";
+/** @internal */
+export type { Attempt, AttemptListener, Verdict } from "./bus/seam.js";
+/** @internal */
+export type { Outbox, Posting, Taker } from "./stages/storing.js";
 export * from "./messages/bus.js";
 export {
   CapacityError,

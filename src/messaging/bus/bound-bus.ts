@@ -47,7 +47,9 @@ export class BoundBus extends Bus {
   post(event: EventMessage, options?: PublishOptions): void {
     const entry = this.#entryFor(this.#events, event, options);
     const messaging = this.#messaging;
-    void (entry ? entry(event, messaging.plain.post) : messaging.send("post", this.#owner, event, options));
+    void (entry && !messaging.outbox?.isInTransaction()
+      ? entry(event, messaging.plain.post)
+      : messaging.send("post", this.#owner, event, options));
   }
 
   request<Reply>(request: RequestFor<Reply>, options?: SendOptions): Promise<Reply> {

@@ -1,6 +1,6 @@
 import { demand, demandNumber, demandOptions } from "../../common/arguments.js";
 import { DisposedError } from "../../common/errors.js";
-import { DONE, contained, ignore, runSteps } from "../../common/in-turn.js";
+import { DONE, type Progress, contained, ignore, runSteps } from "../../common/in-turn.js";
 import { classOf } from "../../common/names.js";
 import type { AnyRegistration, Component, Container } from "../../container/index.js";
 import type { PublishOptions, ScheduleOptions, Scheduled } from "../messages/bus.js";
@@ -8,13 +8,15 @@ import { NO_HANDLER, failuresIn } from "../messages/errors.js";
 import { isList } from "../messages/messages.js";
 import type { Route } from "../routing/route.js";
 import type { RouteTable } from "../routing/route-table.js";
+import type { Posting } from "../stages/storing.js";
 import type { StreamReader } from "../stages/stream.js";
 import { Collector } from "../work/collector.js";
-import { type Call, Envelope, SendSettings, type WorkHost } from "../work/envelope.js";
+import { type Call, Envelope, type HandOver, SendSettings, type WorkHost } from "../work/envelope.js";
 import type { Failures } from "../work/failures.js";
 import { Identity } from "../work/identity.js";
 import { type Dispatch, limited } from "../work/limits.js";
 import { ABANDONED, HOLDER } from "../work/states.js";
+import { hasFailed } from "../work/tree.js";
 import { Work } from "../work/work.js";
 import type { Family } from "./family.js";
 import { momentOf } from "./schedule.js";
@@ -30,11 +32,12 @@ export interface SendDetails {
   /** Set for a message that was prepared earlier. */
   readonly identity?: Identity;
   readonly supplied?: readonly AnyRegistration[];
+  readonly handOver?: HandOver | undefined;
 }
 
 const KINDS = { publish: "event", post: "event", request: "request", stream: "stream" } as const;
 const SEND_OPTIONS = ["signal", "timeout", "headers"];
-const PUBLISH_OPTIONS = [...SEND_OPTIONS, "parallel"];
+const PUBLISH_OPTIONS = [...SEND_OPTIONS, "parallel", "id"];
 const NOTHING = {};
 /** An event that `onFailure` schedules this many milliseconds ahead, or more, is no loop. */
 const FEEDBACK_PAUSE = 1000;
@@ -77,10 +80,12 @@ export class Dispatcher implements WorkHost {
   ): Promise<unknown> {
     if (call === "post" || details.detached) {
       const route = this.#checked(call, message, options);
-      void contained(
-        () => this.#start(call, from, route, message, options ?? NOTHING, details, true),
-        ignore,
-      );
+      const { outbox } = this.family;
+      const start = (): Progress =>
+        contained(() => this.#start(call, from, route, message, options ?? NOTHING, details, true), ignore);
+      if (details.handOver || !outbox?.isInTransaction()) return start() ?? DONE;
+      if (call === "post") outbox.post(this.#posting(from, message, options, details));
+      else void outbox.outside(start);
       return DONE;
     }
     try {
@@ -95,7 +100,29 @@ export class Dispatcher implements WorkHost {
   sendOnSuccess(from: Work, events: object, options: PublishOptions | undefined): void {
     this.#checked("post", events, undefined);
     const [held, headers] = [isList(events) ? [...events] : events, { ...options?.headers }];
-    from.hold({ post: () => void this.send("post", from, held, { headers }, { overCapacity: true }) });
+    const { outbox } = this.family;
+    const details = { overCapacity: true };
+    from.hold(
+      outbox?.isInTransaction()
+        ? outbox.hold(this.#posting(from, held, { headers }, details))
+        : { post: () => void this.send("post", from, held, { headers }, details) },
+    );
+  }
+
+  #posting(
+    from: Work | undefined,
+    all: object,
+    options: PublishOptions | undefined,
+    details: SendDetails,
+  ): Posting {
+    const events = isList(all) ? [...all] : [all];
+    const routes = events.map((event) => this.routes.routeFor(event, "event"));
+    return {
+      events,
+      mayBeStored: routes.some((it) => it.pipeline.isStored || it.handlers.transports.length > 0),
+      isDropped: () => hasFailed(from),
+      send: (event = all, handOver) => this.send("post", from, event, options, { ...details, handOver }),
+    };
   }
 
   schedule(from: Work | undefined, event: object, when: ScheduleOptions): Scheduled {
@@ -131,7 +158,8 @@ export class Dispatcher implements WorkHost {
       this.root,
       envelope,
       moment,
-      () => void this.send("post", undefined, envelope.message, undefined, details),
+      () =>
+        void this.family.outside(() => this.send("post", undefined, envelope.message, undefined, details)),
     );
   }
 
@@ -140,6 +168,7 @@ export class Dispatcher implements WorkHost {
     const kind = KINDS[call];
     if (options !== undefined) checkOptions(options, kind === "event");
     if (kind !== "event" || !isList(message)) return this.routes.routeFor(message, kind);
+    demand(options?.id === undefined, "The id of an array of events", "left out", options?.id);
     for (const event of message) this.routes.routeFor(event, kind);
     return undefined;
   }
@@ -153,7 +182,7 @@ export class Dispatcher implements WorkHost {
     details: SendDetails,
     isDetached: boolean,
   ): unknown {
-    const { signal, timeout, headers } = options;
+    const { signal, timeout, headers, id } = options;
     const settings = new SendSettings(
       this,
       call,
@@ -163,12 +192,14 @@ export class Dispatcher implements WorkHost {
     settings.timeout = timeout;
     settings.parallel = options.parallel ?? false;
     settings.overCapacity = details.overCapacity ?? false;
+    if (details.handOver) settings.handOver = details.handOver;
     const cause = causeOf(from);
     const envelope = new Envelope(
       message,
       settings,
       details.identity ?? this.#identityOf(route?.type ?? Array, cause, headers),
     );
+    if (id !== undefined) Object.assign(envelope.identity, { knownId: id, mayRepeat: true });
     const dispatch = route
       ? this.#admitted(route, envelope)
       : this.#eachOf([...(message as object[])], cause, headers);
@@ -248,11 +279,13 @@ function causeOf(from: Work | undefined): Identity | undefined {
 
 function checkOptions(options: PublishOptions, isEvent: boolean): void {
   demandOptions("A message", options, isEvent ? PUBLISH_OPTIONS : SEND_OPTIONS);
-  const { signal, timeout, headers, parallel = false } = options;
+  const { signal, timeout, headers, parallel = false, id } = options;
   const isSignal =
     typeof (signal as Partial<AbortSignal> | null | undefined)?.addEventListener === "function";
   demandNumber("timeout", timeout);
   demand(signal === undefined || isSignal, "signal", "an AbortSignal", signal);
   demand(headers === undefined || Object(headers) === headers, "headers", "an object", headers);
   demand(typeof parallel === "boolean", "parallel", "true or false", parallel);
+  const isId = typeof id === "string" && id !== "" && id.length <= 200;
+  demand(id === undefined || isId, "id", "a string of 1 to 200 characters", id);
 }

@@ -22,6 +22,7 @@ import { demandMessageClass } from "../subscriptions/rule.js";
 import { Envelope, SendSettings } from "../work/envelope.js";
 import type { Failures } from "../work/failures.js";
 import { ABANDONED } from "../work/states.js";
+import type { Family } from "./family.js";
 import { type Messaging, messagingOf } from "./messaging.js";
 
 /** A publisher's own event. Make one with {@link emits}. */
@@ -59,6 +60,7 @@ class EmitsField<Event extends object> extends OwnedField implements Emits<Event
   #component: Component | undefined;
   /** Set while nothing stands between this field and its route. */
   #route: Route | undefined;
+  #family!: Family;
   #failures!: Failures;
   #awaited!: SendSettings;
   #posted!: SendSettings;
@@ -91,7 +93,7 @@ class EmitsField<Event extends object> extends OwnedField implements Emits<Event
 
   post(event: Event | readonly Event[], options?: PublishOptions): void {
     const entry = this.#entryFor(event, options);
-    if (entry !== undefined) void entry(event, this.#posted);
+    if (entry !== undefined && !this.#family.outbox?.isInTransaction()) void entry(event, this.#posted);
     else this.#post(event, options);
   }
 
@@ -141,7 +143,7 @@ class EmitsField<Event extends object> extends OwnedField implements Emits<Event
       const work =
         envelope &&
         messaging.root.child(envelope, { label: handler, queue: undefined }, undefined, ABANDONED);
-      if (work) void contained(() => work.run(call), ignore);
+      if (work) void contained(() => messaging.family.outside(() => work.run(call)), ignore);
       else void contained(call, (error) => logFailure({ message, handler, error }));
     }
     void messaging?.send("post", this.#sender, events, options, { source: this.#component });
@@ -181,6 +183,7 @@ class EmitsField<Event extends object> extends OwnedField implements Emits<Event
     const messaging = this.#owner && messagingOf.get(this.#owner.container);
     if (messaging && !this.#route && !this.#sender && !this.#listeners?.size) {
       this.#route = messaging.routes.routeOf(this.#type);
+      this.#family = messaging.family;
       this.#failures = messaging.failures;
       this.#awaited = new SendSettings(messaging.dispatcher, "publish", this.#component);
       this.#posted = new SendSettings(messaging.dispatcher, "post", this.#component);

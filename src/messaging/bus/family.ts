@@ -4,6 +4,7 @@ import type { Scope } from "../../container/index.js";
 import { logFailure } from "../messages/errors.js";
 import { DeadLetters } from "../stages/dead-letters.js";
 import { Queues } from "../stages/queues.js";
+import type { Outbox } from "../stages/storing.js";
 import { Failures } from "../work/failures.js";
 import type { Work } from "../work/work.js";
 import type { MessagingOptions } from "./options.js";
@@ -19,15 +20,25 @@ export class Family {
   readonly watchers = new Set<BusWatcher>();
   /** Set by `ambient()`: holds the delivery and the web request that the running code was called from. */
   ambient: Storage<{ readonly work?: Work; readonly scope: Scope | undefined }> | undefined;
+  outbox: Outbox | undefined;
+  /** Where facilities leave what they offer each other. */
+  readonly shared = {};
   /** Those who wait for a root to have nothing under it. */
   readonly #waiters = new Map<Work, (() => void)[]>();
 
   constructor(readonly options: MessagingOptions) {
+    const { onFailure = logFailure } = options;
     this.queues = new Queues(options.queues ?? {});
     this.deadLetters = new DeadLetters(options.deadLetterCapacity ?? 1000);
-    this.failures = new Failures(options.onFailure ?? logFailure, (failure) =>
-      this.notify("failed", failure),
+    this.failures = new Failures(
+      (failure) => this.outside(() => onFailure(failure)),
+      (failure) => this.notify("failed", failure),
     );
+  }
+
+  /** Runs work that must not be a part of its caller's transaction. */
+  outside<Result>(work: () => Result): Result {
+    return this.outbox ? this.outbox.outside(work) : work();
   }
 
   notify<Event extends keyof BusWatcher>(

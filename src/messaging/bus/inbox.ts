@@ -1,13 +1,20 @@
 import { THIS_COPY } from "../../common/copies.js";
 import { DISPOSE } from "../../common/disposal.js";
 import { promised } from "../../common/in-turn.js";
+import { remembered } from "../../common/lists.js";
 import type { Class, Scope } from "../../container/index.js";
 import type { MessageContext, Subscription } from "../messages/bus.js";
 import type { DeliveryFailure } from "../messages/errors.js";
 import { validate, validated } from "../stages/outgoing.js";
+import { Queue } from "../stages/queue.js";
+import type { Outbox } from "../stages/storing.js";
+import type { QueueOptions } from "../subscriptions/queue-options.js";
 import type { Context } from "../work/context.js";
+import type { HandOver } from "../work/envelope.js";
+import { Identity } from "../work/identity.js";
 import { limited } from "../work/limits.js";
-import { arrived, endpointOf } from "./endpoint.js";
+import { arrived } from "./arriving.js";
+import { endpointOf } from "./endpoint.js";
 import type { Family } from "./family.js";
 import type { Messaging } from "./messaging.js";
 import type { Arrival, BusWatcher, Endpoint } from "./seam.js";
@@ -93,6 +100,43 @@ export class Inbox {
     void this.#messaging.dispatcher.send("request", (from as Context | undefined)?.work, request, undefined, {
       detached: true,
     });
+  }
+
+  /** @internal Whether a handler in this process would take a request. */
+  async accepts(request: object): Promise<boolean> {
+    const route = this.#messaging.routes.routeFor(request, "request");
+    const envelope = arrived(this.#messaging, "request", route, request, {});
+    for (const handler of route.handlers.recipients) if (await handler.accepts(envelope)) return true;
+    return false;
+  }
+
+  /** @internal Publishes an event that was prepared earlier, under its own ids. */
+  publish(event: object, arrival: Arrival, handOver: HandOver): Promise<unknown> {
+    const { routes, dispatcher } = this.#messaging;
+    const identity = Identity.continuing(routes.routeFor(event, "event").type, arrival);
+    return dispatcher.send("publish", undefined, event, undefined, {
+      identity,
+      supplied: arrival.supplied,
+      handOver,
+      overCapacity: true,
+    });
+  }
+
+  /** @internal Where facilities leave what they offer each other. */
+  get shared(): object {
+    return this.#messaging.family.shared;
+  }
+
+  /** @internal Declares a queue, unless there is one of that name. */
+  addQueue(name: string, options: QueueOptions): void {
+    remembered(this.#messaging.family.queues.byName, name, () => new Queue(name, options));
+    this.#resetRoutes();
+  }
+
+  /** @internal */
+  useOutbox(outbox: Outbox): void {
+    this.#messaging.family.outbox = outbox;
+    this.#resetRoutes();
   }
 
   /** @internal Has what the container's own objects send follow `storage`. Returns a function that ends this. */

@@ -10,6 +10,7 @@ import type { Step } from "../stages/handler.js";
 import { Publication } from "../stages/publication.js";
 import type { Queue } from "../stages/queue.js";
 import { type Lane, QueuedDelivery } from "../stages/queued-delivery.js";
+import type { Outbox } from "../stages/storing.js";
 import type { BridgeTarget, EmitterEvent } from "../subscriptions/bridge.js";
 import type { Rule } from "../subscriptions/rule.js";
 import { type Call, Envelope, SendSettings } from "../work/envelope.js";
@@ -72,6 +73,10 @@ export class Messaging implements RouteHost, BridgeTarget {
     );
   }
 
+  get outbox(): Outbox | undefined {
+    return this.family.outbox;
+  }
+
   get aroundCalls(): ((run: Run) => Run) | undefined {
     const { ambient } = this.family;
     return (
@@ -84,7 +89,7 @@ export class Messaging implements RouteHost, BridgeTarget {
     if (!onUnhandled) return;
     const work = this.root.child(envelope, { label: "onUnhandled", queue: undefined }, undefined, ABANDONED);
     void contained(
-      () => work.run(() => onUnhandled(envelope.message)),
+      () => work.run(() => this.family.outside(() => onUnhandled(envelope.message))),
       () => undefined,
     );
   };
@@ -109,8 +114,9 @@ export class Messaging implements RouteHost, BridgeTarget {
   }
 
   idle(): Promise<void> {
-    const { top } = this;
-    return this.family.idle(top.root, () => top.givenUp);
+    const { top, outbox } = this;
+    const idle = this.family.idle(top.root, () => top.givenUp);
+    return outbox ? idle.then(async () => ((await outbox.wasBusy()) ? this.idle() : undefined)) : idle;
   }
 
   report(failure: DeliveryFailure): void {
@@ -127,11 +133,8 @@ export class Messaging implements RouteHost, BridgeTarget {
     if (!handler) return;
     const step = stepFor(this, "event", handler, (work) => handler.invoke(work, ...event.args), []);
     const settings = new SendSettings(this.dispatcher, "post", undefined, owner.scope?.supplied);
-    new Publication(
-      this.root.child(new Envelope(event, settings), undefined, undefined),
-      [step],
-      this.onUnhandled,
-    ).run();
+    const work = this.root.child(new Envelope(event, settings), undefined, undefined);
+    this.family.outside(() => new Publication(work, [step], this.onUnhandled).run());
   }
 
   laneOf(step: Step, queue: Queue): Lane {
@@ -139,6 +142,7 @@ export class Messaging implements RouteHost, BridgeTarget {
       root: this.root,
       queue,
       step,
+      outbox: this.outbox,
       ended: (envelope, failure, attempts) => {
         if (!failure) return "handled";
         const letter = {

@@ -23,14 +23,39 @@ export interface Arrival extends Partial<MessageIdentity> {
   readonly signal?: AbortSignal;
   /** The `instance(...)` values that its scope is given. */
   readonly supplied?: readonly AnyRegistration[];
+  /** The CloudEvents `source` that it came from. */
+  readonly source?: string | undefined;
+  /** @internal Runs before its filters, and may give `supplied` its values. Later events of its queue wait for it. */
+  readonly prepare?: (() => unknown) | undefined;
+  /** @internal Set when it comes from a durable queue, so that its filters have had their say. */
+  readonly isStored?: boolean;
+  /** @internal For middleware that works with its transport. */
+  readonly receipt?: unknown;
 }
 
-/** How one attempt at a delivery from a transport went. */
+/** @internal How one attempt at a delivery from a transport went. */
 export type Verdict =
   /** `declined` by its filter; `withdrawn` because it was aborted, or its subscription is gone. */
   | { readonly is: "handled" | "declined" | "withdrawn" }
   | { readonly is: "retry"; readonly error: unknown; readonly delay: number }
-  | { readonly is: "dead"; readonly error: unknown };
+  /** `unstored` because its queue is durable, and the database did not take it. */
+  | { readonly is: "dead" | "unstored"; readonly error: unknown };
+
+/** @internal Hears of one attempt. Each method is called once. */
+export interface AttemptListener {
+  /** Its outcome is known. */
+  decided(verdict: Verdict): void;
+  /** Its handler has stopped too, and been released. */
+  settled(): void;
+}
+
+/** @internal One attempt that a transport has asked for. */
+export interface Attempt {
+  /** Whether it has left its queue's line for its handler. */
+  readonly hasBegun: boolean;
+  /** Withdraws it if it is waiting, and otherwise aborts its signal. */
+  abort(reason: unknown): void;
+}
 
 /** One subscribed method or function, as a transport sees it. */
 export interface Endpoint {
@@ -48,9 +73,12 @@ export interface Endpoint {
   deliver(event: object, arrival: Arrival): Promise<void>;
   /** The milliseconds to wait after a failed attempt; `undefined` when its attempts are spent. */
   retryDelay(attempt: number, error: unknown): number | undefined;
-  /**
-   * @internal Makes the attempt that `arrival` numbers, by the subscription's own policy, and never rejects.
-   * `onVerdict` is called once, when the outcome is known; the promise resolves when the handler has stopped too.
-   */
-  attempt(event: object, arrival: Arrival, onVerdict: (verdict: Verdict) => void): Promise<void>;
+  /** @internal The same for each listing of one subscription. */
+  readonly subscription: unknown;
+  /** @internal The queues that it is on. */
+  readonly queues: readonly string[];
+  /** @internal The most attempts that its `retry` allows. */
+  readonly attempts: number;
+  /** @internal Makes the attempt that `arrival` numbers, by the subscription's own policy. It never throws. */
+  attempt(event: object, arrival: Arrival, listener: AttemptListener): Attempt;
 }

@@ -19,6 +19,8 @@ export interface SendOptions {
 export interface PublishOptions extends SendOptions {
   /** Starts every subscriber, in order, without waiting for the one before. */
   readonly parallel?: boolean | undefined;
+  /** The event's id, of up to 200 characters. A durable subscription takes an id once, so sending again is safe. */
+  readonly id?: string | undefined;
 }
 
 /** When a scheduled event is due: `after` so many milliseconds, or `at` a time. */
@@ -67,6 +69,8 @@ export interface MessageContext extends MessageIdentity {
   readonly handler: string;
   /** The name of the subscription's queue, if it has one. */
   readonly queue: string | undefined;
+  /** The CloudEvents `source` of a message from another process. Its `id` is unique within that. */
+  readonly source?: string | undefined;
   /** Publishes in this delivery's scope, and under its signal. */
   readonly publish: (event: EventMessage, options?: PublishOptions) => Promise<void>;
   /** Posts, with a scope of its own. */

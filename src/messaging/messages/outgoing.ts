@@ -8,6 +8,8 @@ export interface Outgoing<Message = object> extends MessageIdentity {
   readonly message: Message;
   /** How many messages it is nested in. */
   readonly depth: number;
+  /** @internal Whether the sender chose its id. */
+  readonly mayRepeat?: boolean | undefined;
   /** The time limit that the sender gave, if any. */
   readonly timeout: number | undefined;
   /** Aborted when the sender stops waiting. */

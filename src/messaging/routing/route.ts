@@ -3,7 +3,9 @@ import type { MessageKind } from "../messages/messages.js";
 import type { Handler, Step } from "../stages/handler.js";
 import { validated, wrapped } from "../stages/outgoing.js";
 import { Publication } from "../stages/publication.js";
+import { type Stored, storing } from "../stages/storing.js";
 import type { Dispatch } from "../work/limits.js";
+import type { Work } from "../work/work.js";
 import { COMPILE_LIMIT, type Entry, compilePublish, compileRequest, plainEntry } from "./entries.js";
 import { type RouteHandlers, selectHandlers, twinsAmong } from "./selection.js";
 import { type RouteHost, requesting, stepFor } from "./steps.js";
@@ -15,6 +17,8 @@ export interface Pipeline {
   readonly dispatch: Dispatch;
   /** To the handlers in this process. */
   readonly deliver: Dispatch;
+  /** Whether any of its subscriptions is on a durable queue. */
+  readonly isStored: boolean;
 }
 
 const MOST_PATIENCE = 4096;
@@ -64,10 +68,10 @@ export class Route {
 
   #specialise(): void {
     const { host, kind } = this;
-    const { steps, dispatch, deliver } = (this.#pipeline = this.#buildSteadily(true));
+    const { steps, dispatch, deliver, isStored } = (this.#pipeline = this.#buildSteadily(true));
     const [first] = steps;
     this.#specialised = true;
-    if (!host.allowsEntries) return;
+    if (!host.allowsEntries || isStored) return;
     if (host.container.compile && dispatch === deliver) {
       if (kind === "event") this.entry = compilePublish(host, steps);
       else if (first && !first.conditional && !this.handlers.clash) this.entry = compileRequest(host, first);
@@ -98,14 +102,23 @@ export class Route {
         settled,
       ),
     );
-    const publishing: Dispatch = (work) => {
-      const publication = new Publication(work, steps, host.onUnhandled);
+    const { outbox } = host;
+    const kept = steps.filter(({ handler }) => outbox?.keeps(handler.queue));
+    const isStored = kept.length > 0;
+    const others = isStored ? steps.filter((step) => !kept.includes(step)) : steps;
+    const publish = (work: Work, stored?: Stored): unknown => {
+      const publication = new Publication(work, others, host.onUnhandled);
+      if (stored) publication.after(stored);
       return work.envelope.settings.parallel ? publication.runTogether() : publication.run();
     };
+    const store = outbox && storing(outbox, kept, publish);
+    const publishing: Dispatch = (work) =>
+      store && (isStored || work.envelope.settings.handOver) ? store(work) : publish(work);
     const deliver = kind === "event" ? publishing : requesting(steps, clash);
     return {
       steps,
       deliver,
+      isStored,
       dispatch: wrapped(wrappers, validated(validators, wrapped(transports, deliver))),
     };
   }

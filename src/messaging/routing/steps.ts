@@ -8,6 +8,7 @@ import { type Layer, around } from "../stages/middleware.js";
 import { afterCheck } from "../stages/outgoing.js";
 import type { Queue } from "../stages/queue.js";
 import { type Lane, enqueue, holdingSlot } from "../stages/queued-delivery.js";
+import type { Outbox } from "../stages/storing.js";
 import { readableRound, streaming } from "../stages/stream.js";
 import { Context } from "../work/context.js";
 import type { Dispatch } from "../work/limits.js";
@@ -21,6 +22,7 @@ export interface RouteHost {
   readonly queues: ReadonlyMap<string, Queue>;
   /** Whether a plain send may go straight to its route's entry. */
   readonly allowsEntries: boolean;
+  readonly outbox: Outbox | undefined;
   readonly onUnhandled: (work: Work) => void;
   /** Set when something must surround each call of a handler or a middleware. */
   readonly aroundCalls: ((run: Run) => Run) | undefined;

@@ -20,6 +20,8 @@ import { type Caller, type Methods, functionCaller, keyed, methodCaller } from "
 export class Handler implements Recipient, ScopeUser {
   /** False once a function has unsubscribed. */
   active = true;
+  /** How many deliveries came too late for that. */
+  missed = 0;
   /** Set once the wiring has changed. It finds the handler that stands in this one's place, if any does. */
   successor: (() => Handler | undefined) | undefined = undefined;
   readonly label: string;
@@ -105,7 +107,8 @@ export class Handler implements Recipient, ScopeUser {
     const { callback, method, withDependencies } = this.rule;
     const general: Run = (work) => this.invoke(work, work.envelope.message, new Context(work));
     if (callback)
-      return (work) => (this.active ? callback(work.envelope.message, new Context(work)) : undefined);
+      return (work) =>
+        this.active ? callback(work.envelope.message, new Context(work)) : void this.missed++;
     if (!settled || this.problems.length > 0 || (!target && plan!.component?.lifestyle === "singleton"))
       return general;
 

@@ -84,6 +84,10 @@ export class OutgoingView implements Outgoing {
     return this.#work.envelope.identity.id;
   }
 
+  get mayRepeat(): boolean | undefined {
+    return this.#work.envelope.identity.mayRepeat;
+  }
+
   get correlationId(): string {
     return this.#work.envelope.identity.correlationId;
   }

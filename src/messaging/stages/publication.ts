@@ -4,6 +4,7 @@ import type { Driver } from "../work/parts.js";
 import { ABORTABLE, ABORTED, ATTACHED, RETURNED } from "../work/states.js";
 import type { Work } from "../work/work.js";
 import type { Direct, Handler, Step } from "./handler.js";
+import type { Stored } from "./storing.js";
 
 /** Takes one event to its subscribers, and ends its send. This is the one loop; generated code hands over to it. */
 export class Publication implements Driver {
@@ -22,6 +23,12 @@ export class Publication implements Driver {
     private index = 0,
     private handled = false,
   ) {}
+
+  /** Counts these steps as done, since the event has been stored for them. */
+  after(stored: Stored): this {
+    for (const [step, failure] of stored) if (this.mayRun(step) && failure) this.collect(step, failure.error);
+    return this;
+  }
 
   /** Runs synchronously for as long as the subscribers do. */
   run(pending = this.advance()): unknown {

@@ -1,4 +1,4 @@
-import { captureContext } from "../../common/async-context.js";
+import { type AsyncContext, captureContext } from "../../common/async-context.js";
 import { demand } from "../../common/arguments.js";
 import { CallMark, marksAbove } from "../../common/call-chain.js";
 import { type Progress, isThenable } from "../../common/in-turn.js";
@@ -11,12 +11,14 @@ import type { Run, Work } from "../work/work.js";
 import { runAttempts } from "./attempts.js";
 import type { Step } from "./handler.js";
 import type { Queue, Tally, Ticket } from "./queue.js";
+import type { Outbox } from "./storing.js";
 
 /** Where a subscription's deliveries are queued, and what becomes of them. */
 export interface Lane {
   readonly root: Work;
   readonly queue: Queue;
   readonly step: Step;
+  readonly outbox?: Outbox | undefined;
   /** Makes the attempts, in place of the queue's own way, which waits between them holding the key. */
   attempts?(work: Work): unknown;
   /** Takes the outcome of a delivery that was not aborted, and says how it counts. */
@@ -67,13 +69,14 @@ export class QueuedDelivery implements Ticket, Driver {
   private attempt = 0;
   /** Lets the next attempt begin. */
   private resume: (() => void) | undefined = undefined;
-  private readonly context = captureContext();
+  private readonly context: AsyncContext;
 
   constructor(
     envelope: Envelope,
     private readonly lane: Lane,
   ) {
     const { handler } = lane.step;
+    this.context = lane.outbox ? lane.outbox.outside(captureContext) : captureContext();
     this.key = handler.rule.queue?.key?.(envelope.message);
     if (isThenable(this.key)) demand(false, `The key of ${handler.label}`, "known at once", this.key);
     this.work = lane.root.child(envelope, handler, undefined, ABANDONED);

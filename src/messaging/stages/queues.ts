@@ -41,7 +41,7 @@ export class Queues {
   }
 
   /** @internal */
-  readonly byName: ReadonlyMap<string, Queue>;
+  readonly byName: Map<string, Queue>;
   /** How many shutdowns are keeping the queues running. */
   #shutdowns = 0;
 

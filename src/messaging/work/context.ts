@@ -23,6 +23,14 @@ export class Context implements MessageContext {
     return this.work.envelope.identity.headers;
   }
 
+  get source(): string | undefined {
+    return this.work.envelope.identity.source;
+  }
+
+  get receipt(): unknown {
+    return this.work.envelope.settings.receipt;
+  }
+
   get signal(): AbortSignal {
     return this.work.signal;
   }

@@ -22,6 +22,9 @@ export interface WorkHost {
   demandOpen(): void;
 }
 
+/** Comes between the storing of a posted event and its other subscribers, which `resume` runs or drops. */
+export type HandOver = (resume: (isWanted: boolean) => unknown) => unknown;
+
 const NOTHING: readonly AnyRegistration[] = [];
 
 /** How a message was sent. Plain sends share one. */
@@ -31,6 +34,9 @@ export class SendSettings {
   parallel = false;
   /** Set when no sender is left for a full queue to refuse. */
   overCapacity = false;
+  declare handOver?: HandOver | undefined;
+  /** What its transport knows of a message that has arrived. */
+  declare receipt?: unknown;
 
   constructor(
     readonly host: WorkHost,

@@ -27,6 +27,10 @@ export class Identity implements MessageIdentity {
   knownId: string | undefined = undefined;
   /** Set when `onFailure` sent it, or sent what led to it. */
   feedback: Feedback | undefined;
+  /** Set when its id may come again: the sender chose it, or it has arrived from elsewhere. */
+  declare mayRepeat?: boolean | undefined;
+  /** The CloudEvents source of one that has arrived. */
+  declare source?: string | undefined;
   private readonly allHeaders: MessageHeaders;
   private readonly outermost: Identity | undefined;
   /** Set on an outermost one whose causes are elsewhere. */
@@ -86,6 +90,7 @@ export class Identity implements MessageIdentity {
     copy.knownId = this.id;
     copy.depth = this.depth;
     copy.feedback = this.feedback;
+    if (this.mayRepeat) copy.mayRepeat = true;
     if (!this.cause) copy.given = this.given;
     return copy;
   }

@@ -17,6 +17,7 @@ export interface ScopeUser {
 /** An event that is waiting for success. */
 export interface HeldEvent {
   post(): void;
+  drop?(): void;
 }
 
 /** The failure of a node, in a box because anything can be thrown. */

@@ -1,7 +1,7 @@
 import { NO_HANDLER, type Unfinished } from "../messages/errors.js";
 import { typeName } from "../messages/messages.js";
 import type { Extras } from "./parts.js";
-import { ABANDONED, ABORTED, ENDED, HOLDER, ROUND } from "./states.js";
+import { ABANDONED, ABORTED, ENDED, FAILED, HOLDER, ROUND } from "./states.js";
 import type { Work } from "./work.js";
 
 /** The children of a node, oldest first. */
@@ -25,6 +25,11 @@ export function withDescendants(tops: readonly Work[]): Work[] {
 /** What `work`, or the delivery that it is a round of, has under `key`. */
 export function inherited<Key extends keyof Extras>(work: Work, key: Key): Extras[Key] | undefined {
   return work.extras?.[key] ?? ((work.state & ROUND) !== 0 ? inherited(work.parent!, key) : undefined);
+}
+
+/** Whether `work`, or a delivery around it, has failed. */
+export function hasFailed(work: Work | undefined): boolean {
+  return work !== undefined && ((work.state & FAILED) !== 0 || hasFailed(work.parent));
 }
 
 /** Whether anything is running under `work` that nobody has given up on. */

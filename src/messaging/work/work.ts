@@ -127,7 +127,7 @@ export class Work {
   hold(event: HeldEvent): void {
     // eslint-disable-next-line @typescript-eslint/no-this-alias
     for (let node: Work | undefined = this; node !== undefined; node = node.parent) {
-      if ((node.state & FAILED) !== 0) return;
+      if ((node.state & FAILED) !== 0) return event.drop?.();
       if ((node.state & ENDED) === 0) return void (node.more.held ??= []).push(event);
     }
     event.post();
