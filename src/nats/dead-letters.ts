@@ -1,14 +1,23 @@
-import { THIS_COPY } from "../common/copies.js";
-import type { JsMsg, StoredMsg } from "@nats-io/jetstream";
+import type { StoredMsg } from "@nats-io/jetstream";
 import { headers } from "@nats-io/transport-node";
+import { THIS_COPY } from "../common/copies.js";
+import { ignore } from "../common/in-turn.js";
 import { UsageError } from "../index.js";
-import { HEADER_ROOM } from "./cloud-event.js";
-import { type ErrorFacts, RemoteError, factsOf } from "./errors.js";
-import { type Link, eventHeaders } from "./link.js";
+import type { HeaderList } from "../wire/content.js";
+import { type ErrorFacts, RemoteError, factsOf } from "../wire/errors.js";
+import { HEADER_ROOM, type Link, binaryHeaders, eventHeaders } from "./link.js";
+import type { Pulled } from "./pulled.js";
+import { CONSUMER_NOT_FOUND } from "./stored-consumer.js";
+import { isApiError } from "./streams.js";
 
 /** The header that limits a replayed event to one consumer. */
 export const REPLAY_FOR = "Wirebus-Replay-For";
+/** The header with the id of a letter that is kept until its replay has been dealt with. */
+export const REPLAY_OF = "Wirebus-Replay-Of";
 const FACTS = "Wirebus-Dead-Letter";
+
+/** The consumers of the subscriptions in this process. */
+type OwnConsumers = () => readonly { readonly name: string; readonly event: string }[];
 
 /** An event whose attempts were spent, or that could not be decoded. */
 export interface StoredDeadLetter {
@@ -38,8 +47,12 @@ interface Facts {
   readonly handler: string;
   readonly error: ErrorFacts;
   readonly attempts: number;
-  /** Its place in the event stream, where the bytes of one too large to copy stay. */
+  /** Its place in the event stream, where a letter with neither a body nor `parts` has its bytes. */
   readonly sequence: number;
+  /** The places in the dead stream of the pieces of a body that did not fit. */
+  readonly parts?: readonly number[];
+  /** The attributes of an event in binary mode. */
+  readonly headers?: HeaderList | undefined;
 }
 
 /** This service's dead letters, in a stream that all its replicas share. Resolve it from the container. */
@@ -55,10 +68,12 @@ export class NatsDeadLetters {
   }
 
   readonly #link: Link;
+  readonly #ownConsumers: OwnConsumers;
 
   /** @internal */
-  constructor(link: Link) {
+  constructor(link: Link, ownConsumers: OwnConsumers) {
     this.#link = link;
+    this.#ownConsumers = ownConsumers;
   }
 
   /** The oldest `limit` of them, or of those after the id `after`. */
@@ -75,52 +90,93 @@ export class NatsDeadLetters {
     return letters;
   }
 
-  /** Sends one again, with its id and headers, to the subscription that failed and no other. */
+  /** Sends one again, with its id and headers, to the subscription that failed. Rejects if that is gone. */
   async replay(id: string): Promise<void> {
     const stored = await this.#find(id);
     if (!stored)
       throw new UsageError("INVALID_ARGUMENT", `There is no dead letter "${id}". It may have been replayed.`);
     const facts = factsIn(stored);
-    const marks = eventHeaders();
+    const isOwn = await this.#demandConsumer(facts, id);
+    const body = await this.#bytesOf(stored);
+    if (!body)
+      throw new UsageError(
+        "INVALID_ARGUMENT",
+        `The event of the dead letter "${id}" is no longer stored. Discard it.`,
+      );
+    const marks = facts.headers ? headers() : eventHeaders();
+    for (const [name, value] of facts.headers ?? []) marks.set(name, value);
     marks.set(REPLAY_FOR, facts.consumer);
-    const subject = this.#link.names.subject("events", facts.type);
+    if (!isOwn) marks.set(REPLAY_OF, id);
     await this.#link.store(
-      subject,
-      await this.#bytesOf(stored),
+      this.#link.names.subject("events", facts.type),
+      body,
       `replay:${stored.seq}:${stored.time.getTime()}`,
       marks,
     );
-    await this.discard(id);
+    if (isOwn) await this.discard(id);
   }
 
   /** Deletes one. Resolves to whether it was there. */
   async discard(id: string): Promise<boolean> {
     const { manager } = await this.#link.open();
-    if (!(await this.#find(id))) return false;
-    return manager.streams
-      .deleteMessage(this.#link.names.deadStream, Number(id), false)
-      .catch(async (error: unknown) => {
-        if (await this.#find(id)) throw error;
-        return false;
-      });
+    const stored = await this.#find(id);
+    if (!stored) return false;
+    const remove = (sequence: number): Promise<boolean> =>
+      manager.streams.deleteMessage(this.#link.names.deadStream, sequence, false);
+    const isRemoved = await remove(stored.seq).catch(async (error: unknown) => {
+      if (await this.#find(id)) throw error;
+      return false;
+    });
+    for (const part of factsIn(stored).parts ?? []) await remove(part).catch(ignore);
+    return isRemoved;
   }
 
   /** @internal */
   async add(
-    arrived: JsMsg,
+    { message: arrived, count, sequence, key }: Pulled,
     about: Pick<Facts, "type" | "consumer" | "handler">,
     thrown: unknown,
   ): Promise<void> {
-    const { name, message, code } = factsOf(thrown);
-    const { deliveryCount: attempts, streamSequence: sequence, timestampNanos } = arrived.info;
-    const facts: Facts = { version: 1, ...about, error: { name, message, code }, attempts, sequence };
+    const link = this.#link;
+    const { data } = arrived;
+    const { name, message, code } = factsOf(thrown, Math.min(1000, link.maxPayload / 10));
+    const facts: Facts = {
+      version: 1,
+      ...about,
+      error: { name, message, code },
+      attempts: count,
+      sequence,
+      headers: binaryHeaders(arrived),
+    };
     // In base64, no text from a handler can end the header's line.
-    const encoded = Buffer.from(JSON.stringify(facts)).toString("base64");
+    const encoded = (parts?: number[]): string =>
+      Buffer.from(JSON.stringify({ ...facts, parts })).toString("base64");
+    const size = link.maxPayload - HEADER_ROOM;
+    const parts: number[] | undefined =
+      data.length === 0 || data.length + encoded().length > size ? [] : undefined;
+    for (let at = 0; parts && at < data.length; at += size)
+      parts.push(
+        await link.store(link.names.deadParts, data.subarray(at, at + size), `${key}:${at}`, headers()),
+      );
     const marks = headers();
-    marks.set(FACTS, encoded);
-    const fits = arrived.data.length + encoded.length + HEADER_ROOM <= this.#link.maxPayload;
-    const id = `${about.consumer}:${sequence}:${timestampNanos}`;
-    await this.#link.store(this.#link.names.deadLetters, fits ? arrived.data : new Uint8Array(), id, marks);
+    marks.set(FACTS, encoded(parts));
+    await link.store(link.names.deadLetters, parts ? "" : data, key, marks);
+  }
+
+  /** Refuses a letter whose subscription is gone. Gives whether that is in this process, and so known to be alive. */
+  async #demandConsumer({ consumer, type, handler }: Facts, id: string): Promise<boolean> {
+    const { manager } = await this.#link.open();
+    const own = this.#ownConsumers().filter(({ event }) => event === type);
+    const isOwn = own.some(({ name }) => name === consumer);
+    const info = await manager.consumers
+      .info(this.#link.names.eventStream, consumer)
+      .catch((error: unknown) => (isApiError(error, CONSUMER_NOT_FOUND) ? undefined : Promise.reject(error)));
+    if (info && (isOwn || own.length === 0 || info.num_waiting + info.num_ack_pending > 0)) return isOwn;
+    const reason = `${handler} no longer subscribes to "${type}" under the name that it had, so the dead letter "${id}" stays.`;
+    throw new UsageError(
+      "INVALID_ARGUMENT",
+      `${reason} Give it that name with durableName(...), or discard the letter.`,
+    );
   }
 
   async #next(from: number): Promise<StoredMsg | null> {
@@ -136,22 +192,30 @@ export class NatsDeadLetters {
     return stored?.seq === Number(id) ? stored : undefined;
   }
 
-  async #bytesOf(stored: StoredMsg): Promise<Uint8Array> {
+  /** `undefined` if they are no longer stored. */
+  async #bytesOf(stored: StoredMsg): Promise<Uint8Array | undefined> {
     if (stored.data.length > 0) return stored.data;
-    const { manager } = await this.#link.open();
-    const original = await manager.streams.getMessage(this.#link.names.eventStream, {
-      seq: factsIn(stored).sequence,
-    });
-    return original?.data ?? stored.data;
+    const { streams } = (await this.#link.open()).manager;
+    const { names } = this.#link;
+    const { parts, sequence, type } = factsIn(stored);
+    if (parts) {
+      const pieces = await Promise.all(parts.map((seq) => streams.getMessage(names.deadStream, { seq })));
+      return pieces.every((it) => it !== null) ? Buffer.concat(pieces.map((it) => it.data)) : undefined;
+    }
+    const original = await streams.getMessage(names.eventStream, { seq: sequence });
+    // A stream that was made again has another event in that place.
+    return original?.subject === names.subject("events", type) && original.time <= stored.time
+      ? original.data
+      : undefined;
   }
 
   async #read(stored: StoredMsg): Promise<StoredDeadLetter> {
-    const { type, handler, error, attempts } = factsIn(stored);
-    const raw = await this.#bytesOf(stored);
+    const { type, handler, error, attempts, headers: attributes } = factsIn(stored);
+    const raw = (await this.#bytesOf(stored)) ?? stored.data;
     const { format, settings } = this.#link;
     let message: object | undefined;
     try {
-      message = format.readAs(type, settings.messages[type]!, raw).message;
+      message = format.readAs(type, settings.messages.get(type)!, raw, attributes).message;
     } catch {
       // That it cannot be decoded may be why it is here.
     }

@@ -1,21 +1,22 @@
-import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
-import {
-  AckPolicy,
-  type Consumer,
-  type ConsumerMessages,
-  DeliverPolicy,
-  JetStreamApiError,
-  type JsMsg,
-} from "@nats-io/jetstream";
-import { type Subscription, nanos } from "@nats-io/transport-node";
-import { ignore } from "../common/in-turn.js";
-import type { Class, Endpoint, Inbox } from "../index.js";
-import { type NatsDeadLetters, REPLAY_FOR } from "./dead-letters.js";
-import { type Link, briefly } from "./link.js";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import type { Msg } from "@nats-io/transport-node";
+import { after, ignore } from "../common/in-turn.js";
+import type { AnyRegistration, Arrival, Class, DeliveryFailure, Inbox, Verdict } from "../index.js";
+import { crashLoop } from "../wire/crashes.js";
+import { UndecodableMessage } from "../wire/errors.js";
+import type { Subscriber } from "../wire/roster.js";
+import type { BrokerReceipt } from "../wire/shared.js";
+import { supplyTo } from "../wire/supply.js";
+import { CrashGuard } from "./crash-guard.js";
+import { type NatsDeadLetters, REPLAY_FOR, REPLAY_OF } from "./dead-letters.js";
+import { refusal } from "./errors.js";
+import { type Link, binaryHeaders, briefly } from "./link.js";
+import { ACK, Pulled, STILL_WORKING, again } from "./pulled.js";
+import { Puller, type Receiver } from "./puller.js";
+import { StoredConsumer } from "./stored-consumer.js";
 
-const FETCH_EXPIRY = 10_000;
-const PAUSE_AFTER_ERROR = 250;
-const CONSUMER_NOT_FOUND = 10014;
+/** The milliseconds until an event comes again that a durable queue's database did not take. */
+const OUTAGE_DELAY = 1000;
 
 /** One subscription to one class of event. All the functions subscribed to a class count as one. */
 export interface ConsumerSpec {
@@ -23,85 +24,61 @@ export interface ConsumerSpec {
   readonly event: string;
   readonly type: Class<object>;
   readonly label: string;
-  readonly endpoints: readonly Endpoint[];
+  readonly subscribers: readonly Subscriber[];
   readonly concurrency: number;
   readonly fromStart: boolean;
 }
 
-/** Stands for the message in a failure, when it could not be decoded. */
-class UndecodableMessage {
-  constructor(readonly subject: string) {}
+/** What the consumers of one service share. */
+export interface Intake {
+  readonly link: Link;
+  readonly inbox: Inbox;
+  readonly deadLetters: NatsDeadLetters;
+  readonly guard: CrashGuard;
+  /** By consumer's name, as the wiring stands at this moment. */
+  readonly specs: ReadonlyMap<string, ConsumerSpec>;
 }
 
-/** Pulls one durable consumer's events as there is room for them, and answers the server for each. */
-export class EventConsumer {
-  readonly #inHand = new Set<JsMsg>();
+type Arrived = { -readonly [Key in keyof Arrival]: Arrival[Key] } & { supplied?: readonly AnyRegistration[] };
+
+/** Takes one durable consumer's events to their subscription, and answers the server for each. */
+export class EventConsumer implements Receiver {
+  readonly stored: StoredConsumer;
+  readonly #puller: Puller;
+  readonly #inHand = new Set<Pulled>();
   /** The dead letters that are being stored. */
   readonly #burials = new Set<Promise<void>>();
-  readonly #answers: (() => void)[] = [];
-  #consumer: Consumer | undefined;
-  #fetch: ConsumerMessages | undefined;
-  #pulling: Promise<void> | undefined;
-  #wanted = false;
-  #onRoom: () => void = ignore;
+  /** The failures whose dead letter could not be stored, by their event's key. It is not run again. */
+  readonly #unburied = new Map<string, DeliveryFailure>();
+  readonly #answers: [Pulled, Uint8Array][] = [];
   #heartbeat: NodeJS.Timeout | undefined;
 
   constructor(
-    public spec: ConsumerSpec,
-    private readonly link: Link,
-    private readonly inbox: Inbox,
-    private readonly deadLetters: NatsDeadLetters,
-  ) {}
+    private readonly first: ConsumerSpec,
+    private readonly intake: Intake,
+  ) {
+    this.stored = new StoredConsumer(intake.link, first.name, first.event, first.fromStart);
+    this.#puller = new Puller(intake.link, this.stored, this);
+  }
 
-  /** Creates the consumer on the server, unless a replica or an earlier run has. */
-  async provision(): Promise<void> {
-    if (this.#consumer) return;
-    const { manager, client } = await this.link.open();
-    const { names, settings } = this.link;
-    const { name, event, fromStart } = this.spec;
-    const ackWait = nanos(settings.ackWait);
-    const create = (error: unknown): ReturnType<typeof manager.consumers.add> => {
-      if (!(error instanceof JetStreamApiError && error.code === CONSUMER_NOT_FOUND)) throw error;
-      return manager.consumers
-        .add(names.eventStream, {
-          durable_name: name,
-          filter_subject: names.subject("events", event),
-          deliver_policy: fromStart ? DeliverPolicy.All : DeliverPolicy.New,
-          ack_policy: AckPolicy.Explicit,
-          ack_wait: ackWait,
-          // Events that await another attempt count as pending, and must not hold back those behind them.
-          max_ack_pending: -1,
-        })
-        .catch((refusal: unknown) =>
-          manager.consumers.info(names.eventStream, name).catch(() => Promise.reject(refusal)),
-        );
-    };
-    let info = await manager.consumers.info(names.eventStream, name).catch(create);
-    if (info.config.ack_wait !== ackWait)
-      info = await manager.consumers.update(names.eventStream, name, { ack_wait: ackWait });
-    this.#consumer = client.consumers.getConsumerFromInfo(info);
+  get room(): number {
+    return (this.#spec?.concurrency ?? 0) - this.#inHand.size;
+  }
+
+  /** Together the pulls stay well under what the server buffers for one client: 64 of its largest messages. */
+  get share(): number {
+    return Math.max(1, Math.min(8, Math.floor(24 / this.intake.specs.size)));
   }
 
   start(): void {
-    this.#wanted = true;
-    this.#heartbeat ??= setInterval(
-      () => this.#inHand.forEach((it) => quietly(() => it.working())),
-      this.link.settings.ackWait / 3,
-    );
-    this.#pulling ??= this.#pull();
+    const beat = (): void => this.#inHand.forEach((it) => respond(it, STILL_WORKING));
+    this.#heartbeat ??= setInterval(beat, this.intake.link.settings.ackWait / 3);
+    this.#puller.start();
+    this.#puller.wake();
   }
 
-  /** Pulls no more. Events that were already on their way are still handled. */
-  async stop(): Promise<void> {
-    this.#wanted = false;
-    this.#onRoom();
-    // Closing alone would drop what is in the socket, and leave it unanswered until the server's patience ends.
-    const draining = (this.#fetch as { sub?: Subscription } | undefined)?.sub;
-    if (draining && !draining.isClosed() && !draining.isDraining()) await briefly(draining.drain());
-    if (!this.#isWanted()) void this.#fetch?.close();
-    await briefly(this.#pulling ?? Promise.resolve());
-    // Asking makes the server forget our pull. Otherwise 2.9 offers it what we hand back, which then waits out ackWait.
-    if (draining && this.#consumer) await briefly(this.#consumer.info());
+  stop(): Promise<void> {
+    return this.#puller.stop();
   }
 
   /** After the bus has drained: hands back what is still unfinished. */
@@ -110,114 +87,151 @@ export class EventConsumer {
     await nextTurn();
     await briefly(Promise.all(this.#burials));
     clearInterval(this.#heartbeat);
-    for (const arrived of this.#inHand) this.#answer(arrived, () => arrived.nak());
+    for (const pulled of this.#inHand) this.#answer(pulled, again());
     this.#sendAnswers();
   }
 
-  #isWanted(): boolean {
-    return this.#wanted && this.link.session?.connection.isClosed() === false;
+  receive(message: Msg): void {
+    const pulled = new Pulled(message, this.first.name);
+    const addressee = message.headers?.get(REPLAY_FOR);
+    const earlier = this.#unburied.get(pulled.key);
+    const attempts = this.#spec?.subscribers[0]!.endpoint.attempts ?? Infinity;
+    this.#inHand.add(pulled);
+    if (addressee && addressee !== this.first.name) this.#answer(pulled, ACK);
+    else if (earlier) this.#bury(pulled, earlier);
+    else if (!CrashGuard.suspects(pulled, attempts)) this.#run(pulled, ignore);
+    else void this.#runSuspect(pulled, attempts);
   }
 
-  async #pull(): Promise<void> {
-    // A pull does not survive its connection.
-    const interrupt = (): void => void this.#fetch?.close();
-    this.link.onDisconnect.add(interrupt);
-    await Promise.resolve();
-    while (this.#isWanted()) {
-      const room = this.spec.concurrency - this.#inHand.size;
-      if (room <= 0) {
-        await new Promise<void>((resolve) => (this.#onRoom = resolve));
-        continue;
-      }
-      try {
-        await this.provision();
-        this.#fetch = await this.#consumer!.fetch({ max_messages: room, expires: FETCH_EXPIRY, bind: true });
-        if (!this.#isWanted()) void this.stop();
-        for await (const arrived of this.#fetch) void this.#handle(arrived);
-      } catch {
-        // An outage, or the consumer was deleted. Either way, look again.
-        this.#consumer = undefined;
-        if (this.#isWanted()) await sleep(PAUSE_AFTER_ERROR);
-      }
-    }
-    this.link.onDisconnect.delete(interrupt);
-    this.#pulling = this.#fetch = undefined;
+  get #spec(): ConsumerSpec | undefined {
+    return this.intake.specs.get(this.first.name);
   }
 
-  async #handle(arrived: JsMsg): Promise<void> {
-    const { name, event, type, endpoints } = this.spec;
-    const attempt = arrived.info.deliveryCount;
-    let message: object | undefined;
-    let failure: { error: unknown; endpoint?: Endpoint } | undefined;
-    this.#inHand.add(arrived);
-    const addressee = arrived.headers?.get(REPLAY_FOR);
-    if (addressee && addressee !== name) return this.#answer(arrived, () => arrived.ack());
-    if (endpoints.length === 0) return this.#answer(arrived, () => arrived.nak());
+  async #runSuspect(pulled: Pulled, attempts: number): Promise<void> {
+    const run = (): Promise<void> =>
+      new Promise((resolve) => (this.#inHand.has(pulled) ? this.#run(pulled, resolve) : resolve()));
+    if (await this.intake.guard.watch(pulled, attempts, run)) return;
+    const read = this.#read(pulled);
+    if (read) this.#bury(pulled, { message: read.message, handler: this.first.label, error: crashLoop() });
+  }
+
+  #read(pulled: Pulled): { message: object; arrival: Arrived } | undefined {
+    const { event, type, label } = this.first;
+    const { message } = pulled;
     try {
-      const read = this.link.format.readAs(event, type, arrived.data);
-      const { id, correlationId, causationId, headers, depth } = read.arrival;
-      message = read.message;
-      const validating = this.inbox.validate(type, message);
-      if (validating) await validating;
-      for (const endpoint of endpoints) {
-        try {
-          await endpoint.deliver(message, { id, correlationId, causationId, headers, depth, attempt });
-        } catch (error) {
-          if (failure) this.inbox.report({ message, handler: endpoint.label, error });
-          failure ??= { error, endpoint };
-        }
-      }
+      return this.intake.link.format.readAs(event, type, message.data, binaryHeaders(message));
     } catch (error) {
-      failure = { error };
+      this.#bury(pulled, { message: new UndecodableMessage(message.subject), handler: label, error });
+      return undefined;
     }
-    if (!failure) return this.#answer(arrived, () => arrived.ack());
+  }
 
-    const delay = this.inbox.closed ? 0 : failure.endpoint?.retryDelay(attempt, failure.error);
-    if (delay !== undefined) return this.#answer(arrived, () => arrived.nak(Math.ceil(delay)));
-    const burial = this.#bury(
-      arrived,
-      message ?? new UndecodableMessage(arrived.subject),
-      failure.endpoint?.label ?? this.spec.label,
-      failure.error,
-    );
-    this.#burials.add(burial);
-    await burial;
-    this.#burials.delete(burial);
+  #run(pulled: Pulled, onOutcome: () => void): void {
+    const read = this.#read(pulled);
+    if (!read) return onOutcome();
+    const { message, arrival } = read;
+    const { event, type, name } = this.first;
+    const [first] = this.#spec?.subscribers ?? [];
+    const conclude = (verdict: Verdict, handler = this.first.label): void => {
+      onOutcome();
+      this.#conclude(pulled, verdict, message, handler);
+    };
+    if (!first) return conclude({ is: "withdrawn" });
+    const prepare = (): unknown =>
+      after(first.inbox.validate(type, message), () => supplyTo(arrival, this.intake.link.settings.supply));
+    arrival.attempt = pulled.count;
+    if (first.endpoint.durableName === undefined)
+      return void this.#toFunctions(message, arrival, prepare).then((it) => conclude(...it));
+    arrival.prepare = prepare;
+    arrival.receipt = { subscription: name, type: event } satisfies BrokerReceipt;
+    first.endpoint.attempt(message, arrival, { decided: conclude, settled: ignore });
+  }
+
+  /** Calls each function in turn. One that has left meanwhile makes way for those that have come. */
+  async #toFunctions(message: object, arrival: Arrival, prepare: () => unknown): Promise<[Verdict, string?]> {
+    const offered = new Set<unknown>();
+    let outcome: [Verdict, string?] = [{ is: "withdrawn" }];
+    try {
+      await prepare();
+    } catch (error) {
+      return [{ is: "dead", error }];
+    }
+    for (let hasLeft = true; hasLeft;) {
+      hasLeft = false;
+      for (const { endpoint } of this.#spec?.subscribers ?? []) {
+        if (offered.size === offered.add(endpoint.subscription).size) continue;
+        const verdict = await new Promise<Verdict>((decided) =>
+          endpoint.attempt(message, arrival, { decided, settled: ignore }),
+        );
+        if (verdict.is === "withdrawn") hasLeft = true;
+        else if (!("error" in outcome[0])) outcome = [verdict, endpoint.label];
+        else if ("error" in verdict)
+          this.intake.inbox.report({ message, handler: endpoint.label, error: verdict.error });
+      }
+    }
+    return this.intake.inbox.closed && offered.size > 1 ? [{ is: "withdrawn" }] : outcome;
+  }
+
+  #conclude(pulled: Pulled, verdict: Verdict, message: object, handler: string): void {
+    if (verdict.is === "dead") return this.#bury(pulled, { message, handler, error: verdict.error });
+    if (verdict.is === "unstored") this.intake.link.troubles.report("storing", verdict.error);
+    else if (verdict.is === "handled") this.intake.link.troubles.passed("storing");
+    if (verdict.is === "handled" || verdict.is === "declined") this.#finish(pulled);
+    else
+      this.#answer(
+        pulled,
+        again(verdict.is === "retry" ? verdict.delay : verdict.is === "unstored" ? OUTAGE_DELAY : 0),
+      );
   }
 
   /** The server is told to forget an event only once its dead letter is safe. */
-  async #bury(arrived: JsMsg, message: object, handler: string, error: unknown): Promise<void> {
-    try {
-      await this.deadLetters.add(
-        arrived,
-        { type: this.spec.event, consumer: this.spec.name, handler: handler.slice(0, 200) },
-        error,
-      );
-      this.#answer(arrived, () => arrived.ack());
-      this.inbox.report({ message, handler, error });
-    } catch (storeError) {
-      this.#answer(arrived, () => arrived.nak(this.link.settings.ackWait));
-      this.inbox.report({ message, handler, error: storeError });
-    }
+  #bury(pulled: Pulled, failure: DeliveryFailure): void {
+    const { link, inbox, deadLetters } = this.intake;
+    const about = {
+      type: this.first.event,
+      consumer: this.first.name,
+      handler: failure.handler.slice(0, 200),
+    };
+    const isHeard = this.#unburied.has(pulled.key);
+    const stored = (): void => {
+      this.#unburied.delete(pulled.key);
+      link.troubles.passed("dead letters");
+      this.#finish(pulled);
+    };
+    const unstored = (error: unknown): void => {
+      this.#unburied.set(pulled.key, failure);
+      this.#answer(pulled, again(link.settings.ackWait));
+      link.troubles.report("dead letters", refusal("NOT_STORED", "A dead letter could not be stored", error));
+    };
+    const burial: Promise<void> = deadLetters
+      .add(pulled, about, failure.error)
+      .then(stored, unstored)
+      .then(() => (this.#burials.delete(burial), isHeard ? undefined : inbox.report(failure)));
+    this.#burials.add(burial);
   }
 
-  #answer(arrived: JsMsg, send: () => void): void {
-    if (!this.#inHand.delete(arrived)) return;
+  #finish(pulled: Pulled): void {
+    const letter = pulled.message.headers?.get(REPLAY_OF);
+    if (letter) this.intake.deadLetters.discard(letter).catch(ignore);
+    this.#answer(pulled, ACK);
+  }
+
+  #answer(pulled: Pulled, answer: Uint8Array): void {
+    if (!this.#inHand.delete(pulled)) return;
     // The client writes to its socket at the next promise job, so answers that come one by one are gathered first.
-    if (this.#answers.push(send) === 1) process.nextTick(() => this.#sendAnswers());
+    if (this.#answers.push([pulled, answer]) === 1) process.nextTick(() => this.#sendAnswers());
   }
 
   #sendAnswers(): void {
-    this.#answers.splice(0).forEach(quietly);
-    this.#onRoom();
+    for (const [pulled, answer] of this.#answers.splice(0)) respond(pulled, answer);
+    this.#puller.wake();
   }
 }
 
-// An answer that cannot be sent costs a redelivery, which handlers must expect anyway.
-function quietly(send: () => void): void {
+function respond({ message }: Pulled, answer: Uint8Array): void {
   try {
-    send();
+    message.respond(answer);
   } catch {
-    // The connection has closed.
+    // The connection has closed. That costs a redelivery, which handlers must expect anyway.
   }
 }

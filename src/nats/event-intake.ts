@@ -1,9 +1,10 @@
 import { ignore } from "../common/in-turn.js";
-import { remembered } from "../common/lists.js";
-import { kindOf } from "../common/message-kind.js";
-import type { Class, Endpoint, Inbox, Problem } from "../index.js";
-import type { NatsDeadLetters } from "./dead-letters.js";
-import { type ConsumerSpec, EventConsumer } from "./event-consumer.js";
+import { append, remembered } from "../common/lists.js";
+import { type Container, type Inbox, type Problem, WiringError } from "../index.js";
+import { type Roster, type Subscriber, byDurableName, problemWith } from "../wire/roster.js";
+import { CrashGuard } from "./crash-guard.js";
+import { NatsDeadLetters } from "./dead-letters.js";
+import { type ConsumerSpec, EventConsumer, type Intake } from "./event-consumer.js";
 import type { Link } from "./link.js";
 
 const FUNCTIONS = "(functions)";
@@ -11,40 +12,39 @@ const FUNCTIONS = "(functions)";
 const MOST_IN_HAND = 10_000;
 
 /** Keeps one consumer running for each subscription to a listed event. */
-export class EventIntake {
+export class EventIntake implements Intake {
+  readonly deadLetters: NatsDeadLetters;
+  readonly guard: CrashGuard;
   /** Set while consumers are being created; a publish waits for it, so that no new subscriber misses the event. */
   provisioning: Promise<void> | undefined;
   readonly #consumers = new Map<string, EventConsumer>();
+  #known: { readonly of: readonly Subscriber[]; readonly specs: Map<string, ConsumerSpec> } | undefined;
   #running = false;
 
   constructor(
-    private readonly link: Link,
-    private readonly inbox: Inbox,
-    private readonly deadLetters: NatsDeadLetters,
-  ) {}
+    readonly link: Link,
+    readonly inbox: Inbox,
+    private readonly roster: Roster,
+  ) {
+    this.deadLetters = new NatsDeadLetters(link, () => [...this.specs.values()]);
+    this.guard = new CrashGuard(link);
+  }
 
-  /** The subscriptions that cannot work through a broker. */
-  problems(): Problem[] {
-    const taken = new Map<string, string>();
-    return this.#specs().flatMap(({ name, event, label, endpoints: [endpoint] }) => {
-      const problem = (code: string, message: string, advice: string): Problem[] => [
-        { code, message, chain: [event, label], advice, component: endpoint!.component },
-      ];
-      const other = taken.get(name);
-      taken.set(name, label);
-      if (other !== undefined) {
-        return problem(
-          "CONSUMER_CLASH",
-          `${other} and ${label} have the same durable name, "${endpoint!.durableName!}".`,
-          "Give each its own with durableName(...).",
-        );
-      }
-      if (!endpoint!.usesFrom) return [];
-      return problem(
-        "REMOTE_FROM",
-        `${label} uses from(), but the publisher of "${event}" does not travel.`,
-        "Filter on the event's data with where(...).",
-      );
+  get specs(): ReadonlyMap<string, ConsumerSpec> {
+    const { subscribers } = this.roster;
+    if (this.#known?.of !== subscribers) this.#known = { of: subscribers, specs: this.#specsOf(subscribers) };
+    return this.#known.specs;
+  }
+
+  /** The subscriptions of one container, or of all, that cannot work through a broker. */
+  problems(container?: Container): Problem[] {
+    const { subscribers } = this.roster;
+    const { clashes } = byDurableName(subscribers);
+    return subscribers.flatMap((it) => {
+      if (container && it.container !== container) return [];
+      const message = `${it.endpoint.label} uses from(), but the publisher of "${it.event}" does not travel.`;
+      const advice = "Filter on the event's data with where(...).";
+      return clashes.get(it) ?? (it.endpoint.usesFrom ? problemWith(it, "REMOTE_FROM", message, advice) : []);
     });
   }
 
@@ -76,20 +76,16 @@ export class EventIntake {
   }
 
   async #sync(): Promise<void> {
-    const specs = new Map(this.#specs().map((spec) => [spec.name, spec]));
-    for (const [name, consumer] of this.#consumers) {
-      consumer.spec = specs.get(name) ?? { ...consumer.spec, endpoints: [] };
-      if (!specs.has(name)) await consumer.stop();
-    }
+    const { specs } = this;
+    // What is wired after start() is checked by nothing else.
+    for (const problem of this.#running ? this.problems() : [])
+      this.link.troubles.report(`${problem.code} ${problem.component!}`, new WiringError([problem]));
+    for (const [name, consumer] of this.#consumers) if (!specs.has(name)) await consumer.stop();
     await Promise.all(
       [...specs.values()].map(async (spec) => {
-        const consumer = remembered(
-          this.#consumers,
-          spec.name,
-          () => new EventConsumer(spec, this.link, this.inbox, this.deadLetters),
-        );
+        const consumer = remembered(this.#consumers, spec.name, () => new EventConsumer(spec, this));
         try {
-          await consumer.provision();
+          if (!consumer.stored.config) await consumer.stored.check();
         } finally {
           // Once running, it keeps trying by itself.
           if (this.#running) consumer.start();
@@ -98,42 +94,21 @@ export class EventIntake {
     );
   }
 
-  #specs(): ConsumerSpec[] {
+  #specsOf(all: readonly Subscriber[]): Map<string, ConsumerSpec> {
     const { settings, names } = this.link;
-    return Object.entries(settings.messages).flatMap(([event, type]) => {
-      if (!isEvent(type)) return [];
-      const spec = (
-        subscription: string,
-        label: string,
-        endpoints: Endpoint[],
-        fromStart: boolean,
-      ): ConsumerSpec => {
-        const concurrency = Math.min(endpoints[0]!.concurrency ?? settings.concurrency, MOST_IN_HAND);
-        return {
-          name: names.consumer(subscription, event),
-          event,
-          type,
-          label,
-          endpoints,
-          concurrency,
-          fromStart,
-        };
-      };
-      const endpoints = this.inbox.endpoints(type);
-      const functions = endpoints.filter(({ durableName }) => durableName === undefined);
-      return [
-        ...endpoints.flatMap((it) =>
-          it.durableName === undefined
-            ? []
-            : [spec(it.durableName, it.label, [it], settings.startFrom === "all")],
-        ),
-        ...(functions.length > 0 ? [spec(FUNCTIONS, FUNCTIONS, functions, false)] : []),
-      ];
-    });
+    const functions = new Map<string, Subscriber[]>();
+    for (const it of all) if (it.endpoint.durableName === undefined) append(functions, it.event, it);
+    const groups = [...byDurableName(all).named.map((it) => [it]), ...functions.values()];
+    return new Map(
+      groups.map((subscribers) => {
+        const { event, type, endpoint } = subscribers[0]!;
+        const { durableName } = endpoint;
+        const name = names.consumer(durableName ?? FUNCTIONS, event);
+        const concurrency = Math.min(endpoint.concurrency ?? settings.concurrency, MOST_IN_HAND);
+        const label = durableName === undefined ? FUNCTIONS : endpoint.label;
+        const fromStart = durableName !== undefined && settings.startFrom === "all";
+        return [name, { name, event, type, label, subscribers, concurrency, fromStart }];
+      }),
+    );
   }
-}
-
-/** Whether the messages of a class are published. */
-export function isEvent(type: Class): boolean {
-  return kindOf(type) === "event";
 }

@@ -1,7 +1,6 @@
 import { type Facility, Inbox, UsageError, instance, token, transport } from "../index.js";
 import { NatsDeadLetters } from "./dead-letters.js";
 import { Gateway } from "./gateway.js";
-import { Link } from "./link.js";
 import { type NatsOptions, settingsOf } from "./options.js";
 import { RemoteCall } from "./remote-service.js";
 
@@ -16,19 +15,20 @@ export function nats(options: NatsOptions): Facility {
     install(container) {
       if (!container.has(Inbox))
         throw new UsageError("INVALID_REGISTRATION", "Add messaging() before nats().");
-      const gateway = new Gateway(container, new Link(settings));
+      const gateway = new Gateway(container, settings);
       container.register(
-        instance(NatsDeadLetters, gateway.deadLetters),
+        instance(NatsDeadLetters, gateway.intake.deadLetters),
         // A publish may open the connection with no start(), so releasing must close it too.
         instance(token<Gateway>("NATS connection"), gateway)
           .startable({ start: "connect", stop: "close", early: true })
           .onDestroy((it) => it.close()),
-        ...[...Object.values(settings.messages), RemoteCall].map((type) =>
+        ...[...settings.messages.values(), RemoteCall].map((type) =>
           transport(type, gateway.carrierFor(type)),
         ),
       );
       return {
-        validate: () => gateway.intake.problems(),
+        validate: () => gateway.intake.problems(container),
+        forChild: () => gateway.roster.forChild((child) => gateway.intake.problems(child)),
         start: () => gateway.begin(),
         stop: () => gateway.pause(),
       };

@@ -1,3 +1,4 @@
+import { kindOf } from "../common/message-kind.js";
 import { classOf } from "../common/names.js";
 import {
   type Class,
@@ -8,37 +9,44 @@ import {
   type Outgoing,
   type SendWrapper,
 } from "../index.js";
-import { NatsDeadLetters } from "./dead-letters.js";
-import { EventIntake, isEvent } from "./event-intake.js";
-import { type Link, eventHeaders } from "./link.js";
+import { Roster } from "../wire/roster.js";
+import { type Packet, type Shared, sharedBy } from "../wire/shared.js";
+import { Troubles } from "../wire/troubles.js";
+import { EventIntake } from "./event-intake.js";
+import { Link, eventHeaders, isTooLarge } from "./link.js";
+import type { Settings } from "./options.js";
 import { RemoteCall, RemoteCalls } from "./remote-service.js";
 import { type Address, Requester } from "./requester.js";
 import { Responder } from "./responder.js";
 
 /** Joins one container to NATS: messages out, and messages in. */
 export class Gateway {
-  readonly deadLetters: NatsDeadLetters;
+  readonly roster: Roster;
   readonly intake: EventIntake;
+  readonly #link: Link;
   readonly #inbox: Inbox;
+  readonly #shared: Shared;
   readonly #requester: Requester;
   readonly #responder: Responder;
   readonly #events = new Map<Class, Address>();
   readonly #requests = new Map<Class<object>, Address>();
-  #connected = false;
+  /** Set once the consumers have been asked for, by `start()` or by a publish that came before it. */
+  #connecting: Promise<void> | undefined;
   #receiving = false;
   #syncIsDue = false;
 
-  constructor(
-    container: Container,
-    private readonly link: Link,
-  ) {
+  constructor(container: Container, settings: Settings) {
     const inbox = (this.#inbox = container.resolve(Inbox));
-    this.deadLetters = new NatsDeadLetters(link);
-    this.intake = new EventIntake(link, inbox, this.deadLetters);
+    const link = (this.#link = new Link(settings, new Troubles(inbox, "nats")));
+    const events = new Map([...settings.messages].filter(([, type]) => kindOf(type) === "event"));
+    this.roster = new Roster(container, events);
+    this.intake = new EventIntake(link, inbox, this.roster);
+    this.#shared = sharedBy(inbox);
+    this.#shared.broker = { send: (packet) => this.#send(packet), isFinal: isTooLarge };
     this.#requester = new Requester(link);
     this.#responder = new Responder(link, inbox);
-    for (const [name, type] of Object.entries(link.settings.messages)) {
-      if (isEvent(type)) this.#events.set(type, { name, subject: link.names.subject("events", name) });
+    for (const [name, type] of settings.messages) {
+      if (events.has(name)) this.#events.set(type, { name, subject: link.names.subject("events", name) });
       else this.#requests.set(type, { name, subject: link.names.subject("requests", name) });
     }
     const noteServices = (component: Component): void => {
@@ -46,8 +54,8 @@ export class Gateway {
         this.#requests.set(type, { name, subject: link.names.subject("services", name) });
     };
     container.components.forEach(noteServices);
-    container.on("registered", noteServices).on("changed", () => this.#followChanges());
-    inbox.watch({ subscriptionsChanged: () => this.#followChanges() });
+    container.on("registered", noteServices);
+    this.roster.onChange.add(() => this.#followChanges());
   }
 
   /** Carries the messages of one listed class. A subclass that is not listed itself stays in the process. */
@@ -64,10 +72,8 @@ export class Gateway {
 
   /** Before the other startables start: the consumers must exist before anything is published. */
   async connect(): Promise<void> {
-    await this.link.open();
-    this.#connected = true;
     try {
-      await this.intake.sync();
+      await this.#provision();
     } catch (error) {
       await this.close();
       throw error;
@@ -86,18 +92,41 @@ export class Gateway {
   }
 
   async close(): Promise<void> {
-    this.#connected = this.#receiving = false;
+    this.#connecting = undefined;
+    this.#receiving = false;
     await Promise.all([this.intake.close(), this.#responder.close()]);
     this.#requester.close();
-    await this.link.close();
+    await this.#link.close();
   }
 
-  async #store({ name, subject }: Address, outgoing: Outgoing): Promise<void> {
-    const { link } = this;
-    if (!link.session) await link.open();
-    const bytes = link.format.write(name, outgoing.message, outgoing, link.maxPayload);
+  #provision(): Promise<void> {
+    return (this.#connecting ??= this.#link
+      .open()
+      .then(() => this.intake.sync())
+      .catch((error: unknown) => {
+        this.#connecting = undefined;
+        throw error;
+      }));
+  }
+
+  async #store({ name }: Address, outgoing: Outgoing): Promise<void> {
+    const link = this.#link;
+    const packet = (): Packet => ({
+      type: name,
+      id: outgoing.mayRepeat ? link.names.duplicateKey(name, outgoing.id) : outgoing.id,
+      body: link.format.write(name, outgoing.message, outgoing, link.limit),
+    });
+    const relaying = this.#shared.database?.relay(outgoing, packet);
+    if (relaying) return relaying;
+    if (!link.session) await this.#provision();
+    await this.#send(packet(), () => !outgoing.signal.aborted);
+  }
+
+  async #send({ type, id, body }: Packet, isWanted?: () => boolean): Promise<void> {
+    const link = this.#link;
+    if (!this.#receiving) await this.#provision();
     if (this.intake.provisioning) await this.intake.provisioning;
-    await link.store(subject, bytes, outgoing.id, eventHeaders(), () => !outgoing.signal.aborted);
+    await link.store(link.names.subject("events", type), body, id, eventHeaders(), isWanted);
   }
 
   async #request(
@@ -117,9 +146,9 @@ export class Gateway {
 
   /** Several changes in one go are followed once. */
   #followChanges(): void {
-    if (!this.#connected || this.#syncIsDue) return;
+    if (!this.#connecting || this.#syncIsDue) return;
     this.#syncIsDue = true;
-    const report = (error: unknown): void => this.#inbox.report({ message: this, handler: "nats", error });
+    const report = (error: unknown): void => this.#link.troubles.report("changes", error);
     queueMicrotask(() => {
       this.#syncIsDue = false;
       if (this.#receiving) this.#responder.serve(this.#requests).catch(report);

@@ -3,24 +3,35 @@ import {
   JetStreamApiError,
   type JetStreamClient,
   type JetStreamManager,
-  type StreamConfig,
   jetstreamManager,
 } from "@nats-io/jetstream";
-import { type MsgHdrs, type NatsConnection, connect, headers, nanos } from "@nats-io/transport-node";
+import {
+  type Msg,
+  type MsgHdrs,
+  type NatsConnection,
+  PermissionViolationError,
+  RequestError,
+  connect,
+  headers,
+} from "@nats-io/transport-node";
 import { reasonOf } from "../common/error-text.js";
 import { ignore } from "../common/in-turn.js";
-import { CONTENT_TYPE, CloudEvents } from "./cloud-event.js";
-import { Codec } from "./codec.js";
-import { NatsError } from "./errors.js";
+import { CloudEvents } from "../wire/cloud-event.js";
+import { Codec } from "../wire/codec.js";
+import type { HeaderList } from "../wire/content.js";
+import type { SizeLimit } from "../wire/encoding.js";
+import type { Troubles } from "../wire/troubles.js";
+import { NatsError, refusal } from "./errors.js";
 import { Names } from "./names.js";
 import type { Settings } from "./options.js";
+import { ensureStreams } from "./streams.js";
 
-const WEEK = 7 * 24 * 60 * 60 * 1000;
 const STORE_ATTEMPT_TIMEOUT = 5000;
 const STORE_PAUSE = 100;
 /** How long shutdown waits for a server that may be gone. */
 const GOODBYE_TIMEOUT = 2000;
-const STREAM_NAME_IN_USE = 10058;
+/** Room under the server's limit for NATS headers, including those that a replay adds. */
+export const HEADER_ROOM = 512;
 
 /** An open connection whose streams exist. */
 export interface Session {
@@ -32,24 +43,35 @@ export interface Session {
 /** The connection to NATS, opened on first use, and what everything that uses it shares. */
 export class Link {
   readonly names: Names;
-  readonly codec: Codec;
   readonly format: CloudEvents;
   /** Set while it is open. */
   session: Session | undefined;
-  /** Called when the connection drops. */
-  readonly onDisconnect = new Set<() => void>();
+  /** When the event stream was made. It changes if the server loses its store. */
+  streamCreated = "";
+  isConnected = true;
+  /** Called when the connection drops or comes back, and when the event stream turns out to be a new one. */
+  readonly onChange = new Set<() => void>();
+  /** Each may take a refused publish as its own affair, and then returns `true`. */
+  readonly onRefusal = new Set<(error: PermissionViolationError) => boolean>();
   #opening: Promise<Session> | undefined;
+  #restoring: Promise<void> | undefined;
   #maxPayload = 1024 * 1024;
 
-  constructor(readonly settings: Settings) {
+  constructor(
+    readonly settings: Settings,
+    readonly troubles: Troubles,
+  ) {
     this.names = new Names(settings.namespace, settings.service);
-    this.codec = new Codec(settings.messages);
-    this.format = new CloudEvents(this.codec, settings.service);
+    this.format = new CloudEvents(new Codec(settings.messages), settings.service);
   }
 
   /** The server's limit on one message, as last heard. */
   get maxPayload(): number {
     return (this.#maxPayload = this.session?.connection.info?.max_payload ?? this.#maxPayload);
+  }
+
+  get limit(): SizeLimit {
+    return { bytes: this.maxPayload - HEADER_ROOM, advice: "Send less, or raise the server's max_payload." };
   }
 
   open(): Promise<Session> {
@@ -59,36 +81,59 @@ export class Link {
     }));
   }
 
+  /** Makes the streams again if they are gone, and says so. */
+  restoreStreams(): Promise<void> {
+    const restore = async (): Promise<void> => {
+      const { manager } = await this.open();
+      const { created, made } = await ensureStreams(manager, this.names, this.settings);
+      const isNew = created !== this.streamCreated;
+      this.streamCreated = created;
+      for (const name of made) {
+        const text = `The stream ${name} was missing from the server, and has been made again. What it held is gone.`;
+        this.troubles.passed(name);
+        this.troubles.report(name, new NatsError("NATS_RESTORED", text));
+      }
+      if (isNew) this.#changed();
+    };
+    return (this.#restoring ??= restore().finally(() => (this.#restoring = undefined)));
+  }
+
   /**
-   * Stores a message in a stream. It tries again through an outage, which is safe because the server
-   * drops a second message with the same id. A rejection means that it may or may not have been stored.
+   * Stores a message in a stream, and gives its sequence number. It tries again through an outage, which is safe because
+   * the server drops a second message with the same id. A rejection means that it may or may not have been stored.
    */
   async store(
     subject: string,
-    bytes: Uint8Array,
+    body: Uint8Array | string,
     id: string,
     extra: MsgHdrs,
     isWanted = (): boolean => true,
-  ): Promise<void> {
+  ): Promise<number> {
     const { connection, client } = this.session ?? (await this.open());
     const deadline = Date.now() + this.settings.publishTimeout;
+    const bytes = typeof body === "string" ? Buffer.from(body) : body;
     for (;;) {
       try {
         const timeout = Math.max(1, Math.min(STORE_ATTEMPT_TIMEOUT, deadline - Date.now()));
-        await client.publish(subject, bytes, { msgID: id, headers: extra, timeout });
-        return;
-      } catch (error) {
-        const isFinal =
-          (error instanceof JetStreamApiError && error.status !== 503) ||
-          connection.isClosed() ||
-          !this.session;
-        if (isFinal || !isWanted() || Date.now() + STORE_PAUSE >= deadline) {
-          throw new NatsError(
-            "NOT_STORED",
-            `NATS did not confirm that it stored ${subject}: ${reasonOf(error)}`,
-            { cause: error },
+        return (await client.publish(subject, bytes, { msgID: id, headers: extra, timeout })).seq;
+      } catch (thrown) {
+        let error = thrown;
+        // The client says that JetStream is not enabled whenever no stream takes the subject.
+        const { cause } = error as Error;
+        if (cause instanceof RequestError && cause.isNoResponders() && this.session)
+          error = await this.restoreStreams().then(
+            () => new Error("no stream takes its subject"),
+            (it: unknown) => it,
           );
-        }
+        if (
+          isRefusal(error) ||
+          isTooLarge(error) ||
+          connection.isClosed() ||
+          !this.session ||
+          !isWanted() ||
+          Date.now() + STORE_PAUSE >= deadline
+        )
+          throw refusal("NOT_STORED", `NATS did not confirm that it stored ${subject}`, error);
         await sleep(STORE_PAUSE);
       }
     }
@@ -107,56 +152,106 @@ export class Link {
     const connection = this.settings.connection ?? (await this.#connect());
     try {
       const manager = await jetstreamManager(connection);
-      const { names, settings } = this;
-      await addStream(manager, {
-        max_age: nanos(WEEK),
-        ...settings.stream,
-        name: names.eventStream,
-        subjects: [names.subject("events", ">")],
-      });
-      await addStream(manager, {
-        num_replicas: settings.stream.num_replicas ?? 1,
-        name: names.deadStream,
-        subjects: [names.subject("dead", ">")],
-      });
-      void this.#watch(connection);
-      return (this.session = { connection, manager, client: manager.jetstream() });
+      this.streamCreated = (await ensureStreams(manager, this.names, this.settings)).created;
+      this.isConnected = true;
+      this.session = { connection, manager, client: manager.jetstream() };
+      void this.#watch(this.session);
+      return this.session;
     } catch (error) {
       if (!this.settings.connection) await connection.close();
-      throw new NatsError(
-        "NATS_SETUP_FAILED",
-        `The JetStream streams could not be set up: ${reasonOf(error)}`,
-        { cause: error },
-      );
+      throw refusal("NATS_SETUP_FAILED", "JetStream could not be set up", error);
     }
   }
 
   async #connect(): Promise<NatsConnection> {
     const { client, service } = this.settings;
     try {
-      return await connect({ name: service, maxReconnectAttempts: -1, noAsyncTraces: true, ...client });
+      return await connect({
+        name: service,
+        maxReconnectAttempts: -1,
+        noAsyncTraces: true,
+        ignoreAuthErrorAbort: true,
+        ...client,
+      });
     } catch (error) {
-      // An address may hold credentials, and so may the client's error, which is therefore not the cause.
-      const servers = [client.servers ?? `127.0.0.1:${client.port ?? 4222}`].flat();
-      const addresses = servers.map((server) => server.slice(server.lastIndexOf("@") + 1)).join(", ");
+      // The client's error may hold credentials, and is therefore not the cause.
+      const addresses = [client.servers ?? `127.0.0.1:${client.port ?? 4222}`].flat().join(", ");
       const reason = reasonOf(error).replace(/\S*@/g, "");
       throw new NatsError("NATS_UNREACHABLE", `Could not connect to NATS at ${addresses}: ${reason}`);
     }
   }
 
-  async #watch(connection: NatsConnection): Promise<void> {
-    for await (const { type } of connection.status()) {
-      if (this.session?.connection !== connection) return;
-      if (type === "disconnect") this.onDisconnect.forEach((listener) => listener());
+  async #watch(session: Session): Promise<void> {
+    for await (const status of session.connection.status()) {
+      if (this.session !== session) return;
+      if (status.type === "error") this.#refused(status.error);
+      if (status.type !== "disconnect" && status.type !== "reconnect") continue;
+      this.isConnected = status.type === "reconnect";
+      if (this.isConnected) this.troubles.passed("connection");
+      this.#changed();
     }
+    const cause = await session.connection.closed();
+    if (this.session !== session) return;
+    const what = "The connection to NATS has closed for good, so no message is sent or received";
+    this.troubles.report(
+      "closing",
+      refusal("NATS_UNREACHABLE", what, cause ?? "its owner closed it, or it may not reconnect"),
+    );
+  }
+
+  #refused(error: Error): void {
+    let kind = error.message;
+    if (error instanceof PermissionViolationError) {
+      const { subject, operation } = error;
+      // Subscriptions and requests hear of their own refusals, and a connection of the user's has other subjects too.
+      if (operation !== "publish" || [...this.onRefusal].some((takes) => takes(error))) return;
+      const isAnswer = subject.startsWith("$JS.ACK.") && subject.includes(`.${this.names.eventStream}.`);
+      const isCovered =
+        /^\$JS\./.test(subject) ||
+        ["events", "dead"].some((it) => subject.startsWith(`${this.names.namespace}.${it}.`));
+      if (
+        !isAnswer &&
+        (isCovered || (this.settings.connection && !subject.startsWith(`${this.names.namespace}.`)))
+      )
+        return;
+      kind = subject.split(".", 1)[0]!;
+    }
+    this.troubles.report(
+      "connection",
+      refusal("NATS_REFUSED", "The server refused this service", error),
+      kind,
+    );
+  }
+
+  #changed(): void {
+    for (const listener of this.onChange) listener();
   }
 }
 
-/** The NATS headers of a CloudEvent. */
+/** Whether the server has said no, as opposed to being away. */
+export function isRefusal(error: unknown): boolean {
+  if (error instanceof JetStreamApiError)
+    return error.status !== 503 || /maximum|exceed|insufficient|sealed/i.test(error.message);
+  return error instanceof PermissionViolationError || (error instanceof Error && isRefusal(error.cause));
+}
+
+/** Whether a message was refused for its own size, which no later try will change. */
+export function isTooLarge(error: unknown): boolean {
+  return /max_payload|message size exceeds|header size exceeds/i.test(reasonOf(error));
+}
+
+/** The NATS headers of a CloudEvent in structured mode. */
 export function eventHeaders(): MsgHdrs {
   const result = headers();
-  result.set("Content-Type", CONTENT_TYPE);
+  result.set("Content-Type", "application/cloudevents+json");
   return result;
+}
+
+/** The headers that make a message a CloudEvent in binary mode, if it has any. */
+export function binaryHeaders({ headers: all }: Pick<Msg, "headers">): HeaderList | undefined {
+  const names = all?.keys() ?? [];
+  if (!names.some((name) => /^ce-/i.test(name))) return undefined;
+  return names.filter((name) => /^(ce-|content-type$)/i.test(name)).map((name) => [name, all!.get(name)]);
 }
 
 /** Waits for a farewell to the server, but not through an outage. */
@@ -164,17 +259,4 @@ export async function briefly(work: Promise<unknown>): Promise<void> {
   const timer = new AbortController();
   await Promise.race([work, sleep(GOODBYE_TIMEOUT, undefined, { signal: timer.signal })]).catch(ignore);
   timer.abort();
-}
-
-// A stream that exists with other limits was tuned by someone, and is left as it is.
-async function addStream(
-  manager: JetStreamManager,
-  config: Partial<StreamConfig> & { name: string },
-): Promise<void> {
-  try {
-    await manager.streams.add(config);
-  } catch (error) {
-    if (!(error instanceof JetStreamApiError && error.code === STREAM_NAME_IN_USE))
-      await manager.streams.info(config.name).catch(() => Promise.reject(error));
-  }
 }

@@ -1,17 +1,17 @@
 import { definedAs } from "../common/message-kind.js";
 import { isPlainObject } from "../common/names.js";
 import type { Arrival, Class, MessageHeaders, MessageIdentity } from "../index.js";
-import { type Codec, undecodable } from "./codec.js";
-import { tooLarge } from "./encoding.js";
+import type { Codec } from "./codec.js";
+import { type HeaderList, binaryEvent, dataOf, parsedObject } from "./content.js";
+import { type SizeLimit, tooLarge } from "./encoding.js";
+import { undecodable } from "./errors.js";
 
 /** The version of the format that this release writes. */
 const VERSION = 1;
-/** Room under the server's limit for NATS headers, including those that a replay adds. */
-export const HEADER_ROOM = 512;
 const TRACE_HEADERS = ["traceparent", "tracestate"];
-
-/** What marks a NATS message as a CloudEvent in structured mode. */
-export const CONTENT_TYPE = "application/cloudevents+json";
+/** The attributes that do not become headers. */
+const OWN_ATTRIBUTES =
+  /^(specversion|id|source|type|time|data|data_base64|datacontenttype|dataschema|correlationid|causationid|wirebus.*)$/;
 
 /** A CloudEvent that has been parsed, and whose data has yet to be revived. */
 export interface Received {
@@ -22,28 +22,24 @@ export interface Received {
   readonly arrival: Arrival & { readonly id: string };
 }
 
-const utf8 = new TextDecoder("utf-8", { fatal: true });
-
 /** Writes and reads messages as CloudEvents 1.0 in JSON. */
 export class CloudEvents {
   constructor(
-    private readonly codec: Codec,
+    readonly codec: Codec,
     private readonly service: string,
   ) {}
 
   write(
     type: string,
     message: object,
-    identity: MessageIdentity & { depth?: number },
-    maxPayload: number,
-  ): Uint8Array {
-    const limit = maxPayload - HEADER_ROOM;
-    const { id, correlationId, causationId, depth } = identity;
-    const { headers } = identity;
+    identity: MessageIdentity & Pick<Arrival, "depth" | "source">,
+    limit: SizeLimit,
+  ): string {
+    const { id, correlationId, causationId, depth, headers } = identity;
     const event = {
       specversion: "1.0",
       id,
-      source: `/${this.service}`,
+      source: identity.source ?? `/${this.service}`,
       type,
       time: now(),
       datacontenttype: "application/json",
@@ -56,56 +52,49 @@ export class CloudEvents {
       tracestate: headers.tracestate,
       data: this.codec.encodeFields(message, type, limit),
     };
-    const bytes = Buffer.from(JSON.stringify(event));
-    if (bytes.length > limit) throw tooLarge(type, limit);
-    return bytes;
+    const text = JSON.stringify(event);
+    if (text.length * 3 > limit.bytes && Buffer.byteLength(text) > limit.bytes) throw tooLarge(type, limit);
+    return text;
   }
 
-  read(bytes: Uint8Array): Received {
-    const event = parsed(bytes, "it");
-    const { specversion, id, type, data, wirebusversion = VERSION } = event;
+  read(body: Uint8Array | string, headers?: HeaderList): Received {
+    const event = (headers && binaryEvent(headers, body as Uint8Array)) ?? parsedObject(body, "it");
+    const { specversion, id, type } = event;
+    // An attribute that is null is absent.
+    const isOurs = (event.wirebusversion ?? undefined) !== undefined;
     if (specversion !== "1.0" || typeof id !== "string" || id === "" || typeof type !== "string") {
       throw undecodable("it is not a CloudEvent 1.0 with an id and a type");
     }
-    if (numberOf(wirebusversion) !== VERSION)
+    if (isOurs && numberOf(event.wirebusversion) !== VERSION)
       throw undecodable("it has a format version that this release does not know");
-    if ("data_base64" in event) throw undecodable("its data is not JSON");
 
     const depth = numberOf(event.wirebusdepth);
     const arrival = {
       id,
+      source: textOf(event.source),
       correlationId: textOf(event.correlationid),
       causationId: textOf(event.causationid),
-      headers: headersOf(event),
+      headers: headersOf(event, isOurs),
       depth: Number.isSafeInteger(depth) ? Math.max(0, depth) : 0,
     };
-    return { type, data, arrival, isOurs: "wirebusversion" in event };
+    const data = dataOf(event) ?? {};
+    return { type, data: isOurs || isPlainObject(data) ? data : { data }, arrival, isOurs };
   }
 
   /** Reads a message that must be of one type. */
   readAs(
     name: string,
     type: Class<object>,
-    bytes: Uint8Array,
+    body: Uint8Array | string,
+    headers?: HeaderList,
   ): { message: object; arrival: Received["arrival"] } {
-    const received = this.read(bytes);
+    const received = this.read(body, headers);
     if (received.type !== name) throw undecodable(`its type is not "${name}"`);
     // Another wirebus process has run the schema, whose output need not be valid input.
     const defined = received.isOurs ? undefined : definedAs(type);
-    const fields = this.codec.decodeFields(defined ? Object : type, received.data);
+    const fields = this.codec.decodeFields(defined ? Object : type, received.data, !received.isOurs);
     return { message: defined?.parse(type, fields) ?? fields, arrival: received.arrival };
   }
-}
-
-function parsed(source: Uint8Array | string, what: string): Record<string, unknown> {
-  let value: unknown;
-  try {
-    value = JSON.parse(typeof source === "string" ? source : utf8.decode(source));
-  } catch {
-    throw undecodable(`${what} is not JSON in UTF-8`);
-  }
-  if (isPlainObject(value)) return value;
-  throw undecodable(`${what} is not a JSON object`);
 }
 
 // An attribute's name is lower-case letters and digits, which a header's need not be.
@@ -114,13 +103,13 @@ function packed(headers: MessageHeaders): string | undefined {
   return others.length > 0 ? JSON.stringify(Object.fromEntries(others)) : undefined;
 }
 
-function headersOf(event: Record<string, unknown>): MessageHeaders | undefined {
+function headersOf(event: Record<string, unknown>, isOurs: boolean): MessageHeaders | undefined {
   const text = textOf(event.wirebusheaders);
-  if (text === undefined && event.traceparent === undefined) return undefined;
-  const entries = [
-    ...Object.entries(text ? parsed(text, "wirebusheaders") : {}),
-    ...TRACE_HEADERS.map((name) => [name, event[name]]),
-  ];
+  if (isOurs && text === undefined && event.traceparent === undefined) return undefined;
+  const extensions = Object.entries(event).flatMap(([name, value]) =>
+    OWN_ATTRIBUTES.test(name) || typeof value === "object" ? [] : [[name, `${value as string}`]],
+  );
+  const entries = [...extensions, ...Object.entries(text ? parsedObject(text, "wirebusheaders") : {})];
   return Object.fromEntries(
     entries.filter(([name, value]) => name !== "__proto__" && typeof value === "string"),
   ) as MessageHeaders;
