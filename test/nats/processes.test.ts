@@ -2,6 +2,8 @@ import { fork } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { jetstreamManager } from "@nats-io/jetstream";
+import { connect } from "@nats-io/transport-node";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { startNatsServer } from "../../handlers-example/local-nats.js";
 import { folderWith, run } from "../support/files.js";
@@ -44,6 +46,38 @@ test("every stored event reaches each service, though a replica is killed and th
     `${stored.length} stored. Duplicates: billing ${noted("billing").length - TOTAL}, mail ${noted("mail").length - TOTAL}.`,
   );
 }, 240_000);
+
+test("an event that keeps killing its process becomes a dead letter, and its neighbours do not", async () => {
+  await using server = await startNatsServer();
+  const log = join(folderWith(), "log");
+  const connection = await connect({ servers: server.address });
+  onTestFinished(() => connection.close());
+  const manager = await jetstreamManager(connection);
+  await manager.streams.add({ name: "wirebus_events", subjects: ["wirebus.events.>"] });
+  for (const name of ["a", "bomb", "b"]) {
+    const event = { specversion: "1.0", id: name, source: "/test", type: "upload", data: { name } };
+    await manager.jetstream().publish("wirebus.events.upload", JSON.stringify(event));
+  }
+  let code;
+  for (let starts = 0; code === undefined && starts < 12; starts++) {
+    const child = fork(new URL("fixtures/crasher.js", import.meta.url), [server.address, log], {
+      execArgv: [],
+    });
+    onTestFinished(() => void child.kill("SIGKILL"));
+    await Promise.race([once(child, "exit"), once(child, "message").then(([it]) => (code = it))]);
+    // Makes server 2.9 forget the dead process's pull.
+    for await (const { name } of manager.consumers.list("wirebus_events"))
+      await manager.consumers.info("wirebus_events", name);
+  }
+  const runs = () => readFileSync(log, "utf8").split("\n");
+  await vi.waitFor(() => expect(runs()).toEqual(expect.arrayContaining(["a", "b"])), 5000);
+  expect(code).toBe("CRASH_LOOP");
+  expect(runs().filter((it) => it === "bomb").length).toBeLessThanOrEqual(2 + 5);
+  await vi.waitFor(
+    async () => expect((await manager.streams.info("wirebus_dead")).state.messages).toBe(1),
+    5000,
+  );
+});
 
 test("the example runs as two processes", async () => {
   const { status, stdout } = await run("npm", ["run", "--silent", "start:split"], {

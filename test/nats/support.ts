@@ -1,10 +1,14 @@
+import { rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { connect } from "@nats-io/transport-node";
 import { afterAll, beforeAll, beforeEach, onTestFinished, vi } from "vitest";
 import { nats } from "wirebus/nats";
 import { startNatsServer } from "../../handlers-example/local-nats.js";
+import { folderWith } from "../support/files.js";
 import { wired } from "../support/parts.js";
 
-export const eventually = (check, timeout = 15_000) => vi.waitFor(check, { timeout, interval: 10 });
+export const eventually = (check, timeout = Number(process.env.TEST_TIMEOUT ?? 30_000) / 2) =>
+  vi.waitFor(check, { timeout, interval: 10 });
 export const sleep = (time) => new Promise((resolve) => setTimeout(resolve, time));
 
 /** One server for a file's tests, and a namespace for each test. */
@@ -35,8 +39,8 @@ export function withServer(messages) {
       return parts;
     },
     /** A client that knows nothing of wirebus. */
-    async bare() {
-      const connection = await connect({ servers: world.server.address });
+    async bare(options = {}) {
+      const connection = await connect({ servers: world.server.address, ...options });
       onTestFinished(() => connection.close());
       return connection;
     },
@@ -45,4 +49,15 @@ export function withServer(messages) {
   beforeEach(() => void (world.namespace = `test${++count}`));
   afterAll(() => world.server[Symbol.asyncDispose]());
   return world;
+}
+
+/** A server of the test's own. `configure` takes effect when it next starts, and `wipe` loses its store. */
+export async function ownServer(config = "") {
+  const folder = folderWith();
+  const [file, store] = [join(folder, "conf"), join(folder, "store")];
+  const configure = (text) => writeFileSync(file, text);
+  configure(config);
+  const server = await startNatsServer("-c", file, "-sd", store);
+  onTestFinished(() => server[Symbol.asyncDispose]());
+  return { ...server, configure, wipe: () => rmSync(store, { recursive: true }) };
 }
