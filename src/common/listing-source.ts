@@ -2,7 +2,7 @@
 export interface ListingSource {
   (path: string): unknown;
   /** Its fields under `path` besides the `known` ones, of which the `branches` hold objects. */
-  otherFields?(path: string, known: readonly string[], branches: readonly string[]): string[];
+  readonly otherFields?: (path: string, known: readonly string[], branches: readonly string[]) => string[];
   /** Whether all that it holds is meant for this application, which the bare environment's variables are not. */
   readonly isDedicated?: boolean;
 }

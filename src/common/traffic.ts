@@ -16,4 +16,6 @@ export interface Source {
   readonly code: unknown;
   /** Its first parameter gives it events, and what it makes is sent. */
   readonly isSaga?: boolean;
+  /** What it makes is sent. */
+  readonly makes?: boolean;
 }

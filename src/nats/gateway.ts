@@ -1,4 +1,3 @@
-import { kindOf } from "../common/message-kind.js";
 import { classOf } from "../common/names.js";
 import {
   type Class,
@@ -9,6 +8,7 @@ import {
   type Outgoing,
   type SendWrapper,
 } from "../index.js";
+import { eventsAmong } from "../wire/listed.js";
 import { Roster } from "../wire/roster.js";
 import { type Packet, type Shared, sharedBy } from "../wire/shared.js";
 import { Troubles } from "../wire/troubles.js";
@@ -38,11 +38,15 @@ export class Gateway {
   constructor(container: Container, settings: Settings) {
     const inbox = (this.#inbox = container.resolve(Inbox));
     const link = (this.#link = new Link(settings, new Troubles(inbox, "nats")));
-    const events = new Map([...settings.messages].filter(([, type]) => kindOf(type) === "event"));
+    const events = eventsAmong(settings.messages);
     this.roster = new Roster(container, events);
     this.intake = new EventIntake(link, inbox, this.roster);
     this.#shared = sharedBy(inbox);
-    this.#shared.broker = { send: (packet) => this.#send(packet), isFinal: isTooLarge };
+    this.#shared.broker = {
+      events: [...events.keys()],
+      send: (packet, isWanted) => this.#send(packet, isWanted),
+      isFinal: isTooLarge,
+    };
     this.#requester = new Requester(link);
     this.#responder = new Responder(link, inbox);
     for (const [name, type] of settings.messages) {

@@ -59,7 +59,7 @@ export class Puller {
     this.#onRoom();
   }
 
-  get #mayRun(): boolean {
+  #mayRun(): boolean {
     return this.#isWanted && this.link.session?.connection.isClosed() === false;
   }
 
@@ -77,18 +77,20 @@ export class Puller {
     this.#checkedAt = consumer.config ? Date.now() : 0;
     await Promise.resolve();
     do {
-      for (let pause = PAUSE_AFTER_ERROR; this.#mayRun;) {
+      for (let pause = PAUSE_AFTER_ERROR; this.#mayRun();) {
         try {
           if (!link.isConnected) await this.#wait(PAUSE_AFTER_ERROR);
           else if (this.receiver.room <= 0)
             await new Promise<unknown>((resolve) => (this.#onRoom = this.#interrupt = resolve as () => void));
           else if (Date.now() - this.#checkedAt > EXPIRY)
             await consumer.check().then(() => (this.#checkedAt = Date.now()));
-          else if (await this.#pull()) ((pause = PAUSE_AFTER_ERROR), link.troubles.passed(topic));
-          else await this.#leaveInbox();
+          else if (await this.#pull()) {
+            pause = PAUSE_AFTER_ERROR;
+            link.troubles.passed(topic);
+          } else await this.#leaveInbox();
         } catch (error) {
           if (
-            this.#mayRun &&
+            this.#mayRun() &&
             link.isConnected &&
             (error instanceof Refused || isRefusal(error) || pause >= LONGEST_PAUSE)
           )
@@ -98,14 +100,14 @@ export class Puller {
             );
           this.#checkedAt = 0;
           await this.#leaveInbox();
-          if (this.#mayRun) await this.#wait((pause = Math.min(pause * 2, LONGEST_PAUSE)) / 2);
+          if (this.#mayRun()) await this.#wait((pause = Math.min(pause * 2, LONGEST_PAUSE)) / 2);
         }
       }
       // Asking makes the server forget our pull. Otherwise 2.9 offers it what we hand back, which then waits out ackWait.
       await this.#leaveInbox();
       if (link.isConnected && link.session)
         await briefly(link.session.manager.consumers.info(link.names.eventStream, consumer.name));
-    } while (this.#mayRun);
+    } while (this.#mayRun());
     link.onChange.delete(lookAgain);
     link.onRefusal.delete(refused);
     this.#running = undefined;

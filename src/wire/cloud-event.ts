@@ -107,7 +107,7 @@ function headersOf(event: Record<string, unknown>, isOurs: boolean): MessageHead
   const text = textOf(event.wirebusheaders);
   if (isOurs && text === undefined && event.traceparent === undefined) return undefined;
   const extensions = Object.entries(event).flatMap(([name, value]) =>
-    OWN_ATTRIBUTES.test(name) || typeof value === "object" ? [] : [[name, `${value as string}`]],
+    OWN_ATTRIBUTES.test(name) || typeof value === "object" ? [] : [[name, String(value as string | number)]],
   );
   const entries = [...extensions, ...Object.entries(text ? parsedObject(text, "wirebusheaders") : {})];
   return Object.fromEntries(

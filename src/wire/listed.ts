@@ -55,3 +55,8 @@ export function byName(listed: ListedMessages): Map<string, Class<object>> {
   }
   return classes;
 }
+
+/** Those of the listed classes that are published. */
+export function eventsAmong(messages: ReadonlyMap<string, Class<object>>): Map<string, Class<object>> {
+  return new Map([...messages].filter(([, type]) => kindOf(type) === "event"));
+}

@@ -19,6 +19,7 @@ export class Roster {
   constructor(
     container: Container,
     private readonly events: ReadonlyMap<string, Class<object>>,
+    private readonly onJoin?: (container: Container) => void,
   ) {
     this.#join(container).watch({ subscriptionsChanged: () => this.#changed() });
   }
@@ -59,6 +60,7 @@ export class Roster {
     const inbox = container.resolve(Inbox);
     this.#inboxes.set(container, inbox);
     container.on("changed", () => this.#changed());
+    this.onJoin?.(container);
     return inbox;
   }
 

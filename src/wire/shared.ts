@@ -35,7 +35,9 @@ export interface BrokerReceipt {
 export interface Shared {
   /** From NATS. */
   broker?: {
-    send(packet: Packet): Promise<void>;
+    /** The names of the events that it carries. */
+    readonly events: readonly string[];
+    send(packet: Packet, isWanted: () => boolean): Promise<void>;
     /** Whether an error of `send` would come on every later try. */
     isFinal(error: unknown): boolean;
   };
@@ -43,6 +45,7 @@ export interface Shared {
   database?: {
     /** Stores the event in the running transaction, for the broker to get after the commit; `undefined` outside one. */
     relay(outgoing: Outgoing, packet: () => Packet): Promise<void> | undefined;
+    keeps(queue: string): boolean;
     queues(): Promise<DurableQueueStatus[]>;
   };
 }

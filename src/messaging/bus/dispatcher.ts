@@ -121,7 +121,10 @@ export class Dispatcher implements WorkHost {
       events,
       mayBeStored: routes.some((it) => it.pipeline.isStored || it.handlers.transports.length > 0),
       isDropped: () => hasFailed(from),
-      send: (event = all, handOver) => this.send("post", from, event, options, { ...details, handOver }),
+      send: (event = all, handOver) => {
+        const sending = this.send("post", from, event, options, { ...details, handOver });
+        return sending === DONE ? undefined : sending;
+      },
     };
   }
 

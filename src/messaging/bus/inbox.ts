@@ -17,7 +17,7 @@ import { arrived } from "./arriving.js";
 import { endpointOf } from "./endpoint.js";
 import type { Family } from "./family.js";
 import type { Messaging } from "./messaging.js";
-import type { Arrival, BusWatcher, Endpoint } from "./seam.js";
+import type { Arrival, BusWatcher, Endpoint, QueuedSubscription } from "./seam.js";
 
 /** The bus's door for transports and tools: it delivers messages that arrive, and can be watched. */
 export class Inbox {
@@ -125,6 +125,19 @@ export class Inbox {
   /** @internal Where facilities leave what they offer each other. */
   get shared(): object {
     return this.#messaging.family.shared;
+  }
+
+  /** @internal The subscriptions that are on queues, with the plans of their handlers and middleware. */
+  get queued(): QueuedSubscription[] {
+    const { routes } = this.#messaging;
+    return routes.registered.flatMap((handler) => {
+      const { queue, label, rule, component } = handler;
+      if (queue === undefined) return [];
+      const plans = [handler, ...routes.routeOf(rule.type).handlers.middleware].flatMap(
+        ({ plan }) => plan ?? [],
+      );
+      return { queue, label, type: rule.type, component: component!, plans };
+    });
   }
 
   /** @internal Declares a queue, unless there is one of that name. */

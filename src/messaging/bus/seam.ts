@@ -1,5 +1,5 @@
 // The types by which transports and tools meet the bus.
-import type { AnyRegistration } from "../../container/index.js";
+import type { AnyRegistration, Class, Component, Plan } from "../../container/index.js";
 import type { MessageIdentity } from "../messages/bus.js";
 import type { DeliveryFailure } from "../messages/errors.js";
 
@@ -55,6 +55,15 @@ export interface Attempt {
   readonly hasBegun: boolean;
   /** Withdraws it if it is waiting, and otherwise aborts its signal. */
   abort(reason: unknown): void;
+}
+
+/** @internal One subscription that is on a queue. */
+export interface QueuedSubscription {
+  readonly queue: string;
+  readonly label: string;
+  readonly type: Class;
+  readonly component: Component;
+  readonly plans: readonly Plan[];
 }
 
 /** One subscribed method or function, as a transport sees it. */

@@ -20,8 +20,8 @@ export interface Posting {
   readonly mayBeStored: boolean;
   /** Whether the delivery that holds them has failed. */
   isDropped(): boolean;
-  /** Posts them all as usual, or one with a `handOver`. */
-  send(event?: object, handOver?: HandOver): Promise<unknown>;
+  /** Posts them all as usual, or one with a `handOver`. Gives a promise unless that is over at once. */
+  readonly send: (event?: object, handOver?: HandOver) => Promise<unknown> | undefined;
 }
 
 /** What a database adds to the bus: queues that it keeps, and transactions that sends take part in. */
@@ -66,7 +66,7 @@ export function storing(
         // Of the subscriptions of one method, only the first that accepts may run.
         for (const handler of step.twins ?? [step.handler]) {
           const isOwn = handler === step.handler;
-          const accepts = yield handler.accepts(envelope);
+          const accepts: unknown = yield handler.accepts(envelope);
           if (accepts && isOwn) {
             takers.push(takerOf(step, envelope.message));
             stored.push([step]);
