@@ -66,7 +66,7 @@ export default defineConfig(
     regex: "/container/(?!index)",
     message: "Use what the container exports.",
   }),
-  restricted(["src/{cli,hosts,nats,nest,node,otel,peers,rx,testing,wire}/**"], {
+  restricted(["src/{cli,hosts,nats,nest,node,otel,peers,postgres,rx,testing,wire}/**"], {
     regex: "\\.\\./(container|messaging)/",
     message: "Subpaths are built on the public API.",
   }),

@@ -1,6 +1,7 @@
 /** The oldest version of each optional peer that wirebus works with, and the one to advise. */
 export const PEERS = {
   "@dagrejs/dagre": { oldest: "3.1", advised: "3" },
+  "@electric-sql/pglite": { oldest: "0.6", advised: "0.6" },
   "@nats-io/jetstream": { oldest: "3.4", advised: "3.4" },
   "@nats-io/transport-node": { oldest: "3.4", advised: "3.4" },
   "@nestjs/common": { oldest: "11.0", advised: "12" },
@@ -9,6 +10,7 @@ export const PEERS = {
   express: { oldest: "4.0", advised: "5" },
   fastify: { oldest: "4.0", advised: "5" },
   hono: { oldest: "4.0", advised: "4" },
+  pg: { oldest: "8.13", advised: "8" },
   rxjs: { oldest: "7.0", advised: "7" },
   tsx: { oldest: "4.19", advised: "4" },
 } as const;

@@ -1,0 +1,18 @@
+export { RemoteError, WireError } from "../wire/errors.js";
+export type { DurableQueueStatus } from "../wire/shared.js";
+export type { Supply } from "../wire/supply.js";
+export { PostgresError } from "./errors.js";
+export { postgres } from "./facility.js";
+export type { PostgresOptions } from "./options.js";
+export { type DurableDeadLetter, DurableQueues } from "./queues/durable-queues.js";
+export { Sagas } from "./sagas/sagas.js";
+export { storedSaga } from "./sagas/stored-saga.js";
+export type { SagaInstance, SagaOptions, SagaStep, StoredSaga } from "./sagas/types.js";
+export { DurableSchedule } from "./schedules/durable-schedule.js";
+export { type RecurringOptions, recurring } from "./schedules/recurring.js";
+export type { DueOptions } from "./schedules/timers.js";
+export { migrationSql } from "./schema/migrate.js";
+export { type DriverParts, type TransactionDriver, transactionDriver } from "./transactions/driver.js";
+export { viaDrizzle, viaKnex, viaKysely, viaPrisma, viaTypeOrm } from "./transactions/libraries.js";
+export { Sql } from "./transactions/sql.js";
+export { transactional } from "./transactions/transactional.js";
