@@ -10,7 +10,7 @@ const NAME = String.raw`(?:\(0,\s*)?([\w$]+(?:\.[\w$]+)*)\)?`;
 const MADE = String.raw`(new\s+)?${NAME}(?=\s*\()`;
 const EMITS = new RegExp(String.raw`\bemits\)?\(\s*()${NAME}`, "g");
 const SENDS = new RegExp(
-  String.raw`\b(?:publish|publishOnSuccess|post|schedule|request|stream)\(\s*(?:\[\s*)?${MADE}`,
+  String.raw`\b(?:publish|publishOnSuccess|post|schedule|\w*[sS]chedule\.add|timeout|request|stream)\(\s*(?:\[\s*)?${MADE}`,
   "g",
 );
 const FIRST_PARAMETER = /^(?:function\b[^(]*)?\(?\s*([\w$]+)/;
@@ -32,7 +32,7 @@ function trafficOf(component: Component, closures: Closures): Traffic[] {
   const isDeclared = component.annotations(TRAFFIC).length > 0;
   const own = component.annotations<Source>(SOURCE);
   const classes = prototypeChain(component.implementation).map((code): Source => ({ code }));
-  return (own.length > 0 ? own : classes).flatMap(({ code, isSaga }) => {
+  return (own.length > 0 ? own : classes).flatMap(({ code, isSaga, makes = isSaga }) => {
     if (typeof code !== "function") return [];
     const source = Function.prototype.toString.call(code).replace(COMMENTS_AND_TEXT, '""');
     let lookUp: ((path: string) => unknown) | undefined;
@@ -48,7 +48,7 @@ function trafficOf(component: Component, closures: Closures): Traffic[] {
     return [
       ...find(EMITS, "emits"),
       ...(on ? find(new RegExp(String.raw`(?<![\w$.])${on}\(\s*()${NAME}`, "g"), "listens") : []),
-      ...(isDeclared ? [] : find(isSaga ? new RegExp(MADE, "g") : SENDS, "seems")),
+      ...(isDeclared ? [] : find(makes ? new RegExp(MADE, "g") : SENDS, "seems")),
     ];
   });
 }

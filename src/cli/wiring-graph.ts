@@ -1,5 +1,6 @@
 import { remembered } from "../common/lists.js";
 import type { Description, Problem } from "../index.js";
+import { processOf } from "./processes.js";
 
 /** A box in the picture. */
 export interface GraphNode {
@@ -33,6 +34,9 @@ export interface WiringGraph {
 /** Nearly everything depends on these, so their arrows would hide the rest. */
 const PLUMBING = new Set(["Bus", "Queues", "DeadLetters", "Inbox"]);
 
+/** The same for what the facility for Postgres registers. */
+const POSTGRES_PLUMBING = /^(Sql|DurableQueues|DurableSchedule|Sagas|Once|SagaSteps|Postgres connection)$/;
+
 /** The service that the functions for one class of message provide. */
 const FUNCTIONS = /^(subscriber|handler)\(/;
 
@@ -55,7 +59,10 @@ export function wiringGraph({ components, routes, problems, warnings }: Descript
   };
 
   const shown = components.filter(
-    ({ name, kind }) => !(kind === "factory" && PLUMBING.has(name)) && name !== "settings",
+    ({ name, kind }) =>
+      !(kind === "factory" && PLUMBING.has(name)) &&
+      !(kind === "instance" && POSTGRES_PLUMBING.test(name)) &&
+      name !== "settings",
   );
   for (const { id, name, lifestyle, startable, services } of shown) {
     const { notes } = node(
@@ -64,7 +71,7 @@ export function wiringGraph({ components, routes, problems, warnings }: Descript
       name,
       services.slice(1).some((it) => FUNCTIONS.test(it))
         ? "function"
-        : lifestyle + (startable ? ", startable" : ""),
+        : (processOf(name)?.kind ?? lifestyle + (startable ? ", startable" : "")),
     );
     const provided = services.slice(1).filter((it) => !FUNCTIONS.test(it));
     if (provided.length > 0) notes.push(`Provides ${provided.join(", ")}`);
