@@ -1,6 +1,7 @@
 import { type Meter, type Tracer, metrics, trace } from "@opentelemetry/api";
 import { demandOptions } from "../common/arguments.js";
-import { type Facility, Queues, middleware, outgoing } from "../index.js";
+import { type Facility, Inbox, type QueueStatus, Queues, middleware, outgoing } from "../index.js";
+import { type Shared, sharedBy } from "../wire/shared.js";
 import { Instruments } from "./instruments.js";
 import { tracedDelivery, tracedSend } from "./spans.js";
 
@@ -30,11 +31,16 @@ export function telemetry(options: TelemetryOptions = {}): Facility {
         outgoing(Object, tracedSend(tracer, instruments), OUTERMOST),
         middleware(Object, tracedDelivery(tracer, instruments), OUTERMOST),
       );
-      return {
-        drain: instruments.observeQueues(() =>
-          container.has(Queues) ? container.resolve(Queues).list() : [],
-        ),
-      };
+      const database = (): Shared["database"] =>
+        container.has(Inbox) ? sharedBy(container.resolve(Inbox)).database : undefined;
+      const inMemory = (): QueueStatus[] =>
+        container.has(Queues)
+          ? container
+              .resolve(Queues)
+              .list()
+              .filter(({ name }) => !database()?.keeps(name))
+          : [];
+      return { drain: instruments.observeQueues(inMemory, () => database()?.queues()) };
     },
   };
 }

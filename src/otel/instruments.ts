@@ -1,5 +1,6 @@
-import type { Counter, Histogram, Meter, ObservableResult } from "@opentelemetry/api";
+import type { Attributes, BatchObservableResult, Counter, Histogram, Meter } from "@opentelemetry/api";
 import type { QueueStatus } from "../index.js";
+import type { DurableQueueStatus } from "../wire/shared.js";
 
 /** The buckets that the messaging conventions advise, in seconds. */
 const DURATION = {
@@ -34,13 +35,27 @@ export class Instruments {
     this.failures = meter.createCounter("wirebus.delivery.failures", MESSAGES);
   }
 
-  /** Reports each queue's depth until the returned function is called. */
-  observeQueues(list: () => QueueStatus[]): () => void {
+  /** Reports each queue's depth, and a durable one's age and dead letters, until the returned function is called. */
+  observeQueues(
+    inMemory: () => QueueStatus[],
+    durable: () => Promise<DurableQueueStatus[]> | undefined,
+  ): () => void {
     const depth = this.meter.createObservableGauge("wirebus.queue.depth", MESSAGES);
-    const observe = (result: ObservableResult): void => {
-      for (const queue of list()) result.observe(queue.depth, { "wirebus.queue.name": queue.name });
+    const age = this.meter.createObservableGauge("wirebus.queue.age", { unit: "s" });
+    const dead = this.meter.createObservableGauge("wirebus.queue.dead_letters", MESSAGES);
+    const observe = async (result: BatchObservableResult): Promise<void> => {
+      const labels = (name: string): Attributes => ({ "wirebus.queue.name": name });
+      const local = inMemory();
+      // In an outage the gap in the series says what there is to say.
+      const stored = (await durable()?.catch(() => [])) ?? [];
+      for (const queue of local) result.observe(depth, queue.depth, labels(queue.name));
+      for (const queue of stored) {
+        result.observe(depth, queue.waiting, labels(queue.name));
+        result.observe(age, queue.age / 1000, labels(queue.name));
+        result.observe(dead, queue.dead, labels(queue.name));
+      }
     };
-    depth.addCallback(observe);
-    return () => depth.removeCallback(observe);
+    this.meter.addBatchObservableCallback(observe, [depth, age, dead]);
+    return () => this.meter.removeBatchObservableCallback(observe, [depth, age, dead]);
   }
 }
