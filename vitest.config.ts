@@ -7,7 +7,7 @@ const here = (path: string): string => fileURLToPath(new URL(path, import.meta.u
 /** Tests that run other processes or the compiler, where the choice of path is made elsewhere. */
 const once = ["test/programs/**/*.test.ts"];
 /** Tests that need something installed; each has a script of its own. */
-const special = ["browser", "nats", "package"];
+const special = ["browser", "nats", "package", "postgres"];
 
 /** Sends the frameworks' names to the copies of their previous majors. */
 const previousMajors = {
@@ -43,6 +43,13 @@ const withSetup = ({ test, ...rest }: ReturnType<typeof project>, globalSetup: s
   test: { ...test, globalSetup, testTimeout: 900_000, hookTimeout: 900_000 },
 });
 
+/** One suite, on each kind of database. What needs a server, or a folder, has a directory of its own. */
+const onPostgres = (name: string, own: string) => {
+  const { test, ...rest } = project(name, ["test/postgres/*.test.ts", `test/postgres/${own}/*.test.ts`]);
+  const globalSetup = own === "server" ? ["test/postgres/support/setup.ts"] : [];
+  return { ...rest, test: { ...test, globalSetup, env: { POSTGRES_KIND: name } } };
+};
+
 const notBothWays = [...once, "test/previous-majors/**", ...special.map((name) => `test/${name}/**`)];
 
 export default defineConfig({
@@ -53,6 +60,9 @@ export default defineConfig({
       project("programs", once),
       project("browser", ["test/browser/*.test.ts"]),
       project("nats", ["test/nats/*.test.ts"]),
+      onPostgres("embedded", "folder"),
+      onPostgres("server", "server"),
+      onPostgres("pgbouncer", "server"),
       withSetup(project("package", ["test/package/*.test.ts"]), "test/package/pack.ts"),
       {
         ...project("previous", ["test/{hosts,nest,previous-majors}/*.test.ts"], ["**/graphql.test.ts"]),

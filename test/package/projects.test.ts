@@ -158,6 +158,16 @@ describe("beside peers that are too old, or missing", () => {
     expect(await outcomes(id)).toEqual([expect.stringMatching(words), expect.stringMatching(words)]);
   });
 
+  test.each([
+    ["postgres://127.0.0.1:1/none", "npm install pg@8"],
+    ["./data", "npm install @electric-sql/pglite@0.6"],
+  ])("wirebus/postgres loads, and for %s says what to install", async (database, words) => {
+    const program = `const { Container, messaging } = require("wirebus");
+      new Container().addFacility(messaging()).addFacility(require("wirebus/postgres").postgres({ database: "${database}" }))
+        .start().catch((error) => console.log(error.message))`;
+    expect(await project.run("node", "-e", program)).toContain(words);
+  });
+
   test("a stack trace names wirebus's functions, and with source maps its source files", async () => {
     const program = ["-e", 'new (require("wirebus").Container)().register(1)'];
     const { stderr } = await node(["--enable-source-maps", ...program], { cwd: project.folder });

@@ -52,7 +52,7 @@ async function complaints(project, compiler, resolution, subpaths, options) {
 
 describe("with no other package, no types of Node or the DOM, and a lib without disposal", () => {
   const project = projectWith(compilers);
-  const standalone = SUBPATHS.filter((id) => /^wirebus(\/(node|testing|http))?$/.test(id));
+  const standalone = SUBPATHS.filter((id) => /^wirebus(\/(node|testing|http|postgres))?$/.test(id));
 
   test.each(cases)("%s resolves the types under %s", async (compiler, resolution) => {
     expect(

@@ -8,6 +8,7 @@ import { insidePackage, projectText, root, writeFiles } from "../support/files.j
 const PRELUDE = `
 import { Bus, type Class, Container, type Factory, type MessageContext, type Next, type Owned, RequestFor, StreamOf, all, argument, asyncFactory, component, defineEvent, defineRequest, handler, subscriber, type Fields, emits, factory, factoryOf, family, fields, generic, instance, lazy, middleware, optional, owned, setting, token, value } from "wirebus";
 import { remoteService } from "wirebus/nats";
+import { Sagas, Sql, recurring, storedSaga, transactional, viaDrizzle, viaKnex, viaKysely, viaTypeOrm, postgres } from "wirebus/postgres";
 import { classesIn } from "wirebus/node";
 import { z } from "zod";
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
@@ -31,11 +32,18 @@ const Port = token<number>("Port");
 const Placed = defineEvent("placed", z.object({ id: z.string(), total: z.number().default(0) }));
 const Paid = defineEvent("paid", z.object({ id: z.string(), total: z.number().default(0) }));
 const Quote = defineRequest("quote").carries<{ count: number }>().replies<number>();
+const checkout = storedSaga("checkout", { deps: { clock: Clock }, initial: () => ({ items: 0 }) });
 const welcome = component(Welcome, [Mailer]);
 declare const container: Container, bus: Bus, clocks: Factory<Clock, [string]>;
 `;
 
 const COMPILES = [
+  "container.register(transactional(Count), recurring('r', '* * * * *', (due) => (typeOf(due).is<Date>(), new Left(1))), checkout.startsOn(Joined, (it) => it.name, (event, saga, deps) => { typeOf(event).is<Joined>(); typeOf(saga.state).is<{ items: number }>(); typeOf(deps.clock).is<Clock>() }))",
+  "typeOf(container.resolve(Sagas).get(checkout, 1)).is<Promise<{ items: number } | undefined>>(), typeOf(container.resolve(Sql).transaction(async () => 1)).is<Promise<number>>()",
+  "storedSaga('s', { initial: () => ({ n: 0 }), version: 2, upgrade: (old: { text: string }) => ({ n: old.text.length }) })",
+  "(db: import('kysely').Kysely<{ t: { n: number } }>, pool: import('pg').Pool) => (postgres({ database: pool, transactions: viaKysely(db) }), typeOf(viaKysely(db).current.selectFrom('t').select('n').execute()).is<Promise<{ n: number }[]>>())",
+  "(db: import('drizzle-orm/node-postgres').NodePgDatabase, sql: typeof import('drizzle-orm').sql, table: import('drizzle-orm/pg-core').PgTable, database: import('@electric-sql/pglite').PGlite) => (postgres({ database }), viaDrizzle(db, sql).current.select().from(table))",
+  "(knex: import('knex').Knex, source: import('typeorm').DataSource) => (viaKnex(knex).current('t').select(), typeOf(viaTypeOrm(source).current).is<import('typeorm').EntityManager>())",
   "container.register(component(Smtp).as(Mailer).transient().named('a'), component(Injected), component(Welcome, [Smtp, optional(Clock)]))",
   "component(Rich, [all(Mailer), lazy(Clock), owned(Clock), fields({ port: Port }), factoryOf(Clock), argument<string>(0), value(['a'])])",
   "container.register(welcome.subscribesTo(JoinedLate).where((it) => it.late).order(1).withMethod().scoped().subscribesTo(Joined).withMethod((it) => it.handle))",
@@ -59,6 +67,13 @@ const COMPILES = [
 ];
 
 const FAILS = [
+  [
+    "checkout.on(Joined, (it) => it.name, (_, saga) => { saga.state.item = 1 })",
+    /Property 'item' does not exist/,
+  ],
+  ["checkout.on(Joined, (it) => it.name, (_, __, { mailer }) => mailer)", /Property 'mailer' does not exist/],
+  ["checkout.on(Joined, (it) => it, () => {})", /not assignable to type 'StoredKey'/],
+  ["checkout.on(Joined, (it) => it.name, (_, saga) => saga.publish(new Count()))", /bus\.request\(\)/],
   ["component(Welcome)", /list their dependencies/],
   ["component(Welcome, [])", /Source has 0 element\(s\) but target requires 1/],
   ["component(Welcome, [Clock])", /'typeof Clock' is not assignable to type 'Dependency<Mailer>'/],
