@@ -1,32 +1,34 @@
-import {
-  Container,
-  type Installer,
-  asyncFactory,
-  component,
-  instance,
-  messaging,
-  optional,
-  setting,
-} from "wirebus";
+import { Container, type Installer, component, instance, messaging, optional, setting } from "wirebus";
 import { environment } from "wirebus/node";
+import { Sql, postgres, transactional } from "wirebus/postgres";
+import { confirmation } from "./confirmation.js";
 import { Customers, counting } from "./customers.js";
-import { Database, Transaction, UnitOfWork } from "./database.js";
+import { Database, TransactionLog } from "./database.js";
 import { Log, consoleLog } from "./log.js";
 import { Mailer, NodemailerMailer, Postman } from "./mail.js";
-import { MailDue, NewCustomerEvent, RegisterCustomer } from "./messages.js";
+import { ConfirmationLate, Confirmed, MailDue, NewCustomerEvent, RegisterCustomer } from "./messages.js";
 import { Welcome, newsletter } from "./subscribers.js";
 
-/** The part that keeps the customers. */
+/** The part that keeps the customers, and the mail queue with them. `DATABASE_URL` is a folder or a server's URL. */
 export const installCustomers: Installer = (container) =>
-  container.register(
-    asyncFactory(Database, [Log], (log) => Database.open(log)),
-    component(UnitOfWork, [Database]).scoped(),
-    component(Transaction, [UnitOfWork, Log]).scoped().wraps(RegisterCustomer).withMethod(),
-    component(Customers, [UnitOfWork, Log]).scoped().handles(RegisterCustomer).withMethod("register"),
-    counting,
-    component(Welcome, [Log]).subscribesTo(NewCustomerEvent).withMethod().sends(MailDue),
-    newsletter,
-  );
+  container
+    .addFacility(
+      postgres({
+        database: process.env.DATABASE_URL || "memory://",
+        queues: ["mail"],
+        messages: [{ "mail.due": MailDue, "customer.new": NewCustomerEvent }, Confirmed, ConfirmationLate],
+      }),
+    )
+    .register(
+      component(Database, [Sql, Log]).startable({ early: true }),
+      component(TransactionLog, [Log]).wraps(RegisterCustomer).withMethod(),
+      transactional(RegisterCustomer),
+      component(Customers, [Sql, Log]).scoped().handles(RegisterCustomer).withMethod("register"),
+      counting,
+      component(Welcome, [Log]).subscribesTo(NewCustomerEvent).withMethod().sends(MailDue),
+      newsletter,
+      confirmation,
+    );
 
 /** The part that sends the mail. `SMTP_URL` turns real sending on. */
 export const installMail: Installer = (container) =>

@@ -1,5 +1,5 @@
 import { emits, handler } from "wirebus";
-import { UnitOfWork } from "./database.js";
+import { Sql } from "wirebus/postgres";
 import type { Log } from "./log.js";
 import { CountCustomers, NewCustomerEvent, type RegisterCustomer } from "./messages.js";
 
@@ -8,15 +8,14 @@ export class Customers {
   readonly newCustomer = emits(NewCustomerEvent);
 
   constructor(
-    private readonly work: UnitOfWork,
+    private readonly sql: Sql,
     private readonly log: Log,
   ) {}
 
   async register({ name, age }: RegisterCustomer): Promise<number> {
-    const [row] = await this.work.query<{ id: number }>(
+    const [row] = await this.sql.query<{ id: number }>(
       "insert into customers (name, age) values ($1, $2) returning id",
-      name,
-      age,
+      [name, age],
     );
     this.log("customers", `saved ${name}`);
     await this.newCustomer.publish(new NewCustomerEvent(row!.id, name, age));
@@ -25,7 +24,7 @@ export class Customers {
 }
 
 /** One query needs no class. */
-export const counting = handler(CountCustomers, { work: UnitOfWork }, async (_, { work }) => {
-  const [row] = await work.query<{ total: number }>("select count(*)::integer as total from customers");
+export const counting = handler(CountCustomers, { sql: Sql }, async (_, { sql }) => {
+  const [row] = await sql.query<{ total: number }>("select count(*)::integer as total from customers");
   return row!.total;
 });

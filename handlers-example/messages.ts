@@ -1,4 +1,4 @@
-import { defineRequest } from "wirebus";
+import { defineEvent, defineRequest } from "wirebus";
 import { z } from "zod";
 
 const NAME = "must be one line of 1 to 100 characters";
@@ -28,6 +28,12 @@ export class NewCustomerEvent {
     readonly age: number,
   ) {}
 }
+
+/** A customer has confirmed their address. */
+export const Confirmed = defineEvent("Confirmed", z.object({ id: z.coerce.number().int() }));
+
+/** A customer's time to do so is up. */
+export const ConfirmationLate = defineEvent("ConfirmationLate").carries<{ id: number }>();
 
 /** A mail may go out: what it tells of has been committed. */
 export class MailDue {

@@ -4,7 +4,7 @@ import { Bus, PublishError } from "wirebus";
 import { badRequests, requestScope } from "wirebus/express";
 import { shutdownOnSignal } from "wirebus/node";
 import { createContainer } from "./container.js";
-import { CountCustomers, RegisterCustomer } from "./messages.js";
+import { Confirmed, CountCustomers, RegisterCustomer } from "./messages.js";
 import { Refusal } from "./subscribers.js";
 
 const container = createContainer();
@@ -15,6 +15,11 @@ const app = express().use(express.json(), requestScope(container));
 app.post("/customers", async (request, response) => {
   const id = await request.scope.resolve(Bus).request(RegisterCustomer(request.body as RegisterCustomer));
   response.status(201).json({ id });
+});
+
+app.post("/customers/:id/confirmation", async (request, response) => {
+  await request.scope.resolve(Bus).publish(Confirmed(request.params));
+  response.status(202).json({});
 });
 
 app.get("/customers/count", async (request, response) => {

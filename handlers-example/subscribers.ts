@@ -1,5 +1,5 @@
 import { type MessageContext, subscriber } from "wirebus";
-import { UnitOfWork } from "./database.js";
+import { Sql } from "wirebus/postgres";
 import { Log } from "./log.js";
 import { MailDue, NewCustomerEvent } from "./messages.js";
 
@@ -8,7 +8,7 @@ const MINIMUM_AGE = 16;
 /** A rule of the business turned a customer down. */
 export class Refusal extends Error {}
 
-/** Writes a welcome mail. It is held until the transaction has committed. */
+/** Writes a welcome mail. It is stored with the customer, so neither exists without the other. */
 export class Welcome {
   constructor(private readonly log: Log) {}
 
@@ -21,10 +21,10 @@ export class Welcome {
 /** Signs a customer up, in the same transaction that saved them. */
 export const newsletter = subscriber(
   NewCustomerEvent,
-  { work: UnitOfWork, log: Log },
-  async function signUp({ id, name, age }, { work, log }) {
+  { sql: Sql, log: Log },
+  async function signUp({ id, name, age }, { sql, log }) {
     if (age < MINIMUM_AGE) throw new Refusal(`${name} is under ${MINIMUM_AGE}`);
-    await work.query("insert into readers values ($1)", id);
+    await sql.query("insert into readers values ($1)", [id]);
     log("newsletter", `signed up ${name}`);
   },
 );

@@ -81,7 +81,7 @@ test("an event that keeps killing its process becomes a dead letter, and its nei
 
 test("the example runs as two processes", async () => {
   const { status, stdout } = await run("npm", ["run", "--silent", "start:split"], {
-    env: { ...process.env, NATS_URL: "", SMTP_URL: "" },
+    env: { ...process.env, NATS_URL: "", SMTP_URL: "", DATABASE_URL: "" },
   });
   expect(status).toBe(0);
   expect(new Set(stdout.match(/process \d+/g)).size).toBe(2);

@@ -41,7 +41,8 @@ test("check prints the problems and warnings of a TypeScript module, makes nothi
 test("the example passes, and its graph runs from publisher through message and queue to handler", async () => {
   expect(await wirebus(root, "check", "handlers-example/container.ts")).toEqual({
     status: 0,
-    stdout: "No problems\nNo warnings\n",
+    stdout:
+      "No problems\nNo warnings\nThe stored saga confirmation takes NewCustomerEvent, Confirmed, ConfirmationLate; sends ConfirmationLate\n",
     stderr: "",
   });
   const { stdout } = await wirebus(root, "graph", "handlers-example/container.ts");
@@ -52,7 +53,7 @@ test("the example passes, and its graph runs from publisher through message and 
       "Welcome --> MailDue",
       "MailDue --> mail",
       "mail --> Postman",
-      "UnitOfWork -.-> Database",
+      "Postman -.-> NodemailerMailer",
     ]),
   );
 });
