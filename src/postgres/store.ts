@@ -86,7 +86,9 @@ export class Store {
     if (this.#notice !== "none") this.#notice = "due";
     else if (this.database && !this.database.replicas) {
       this.#notice = "sent";
-      setImmediate(() => this.#notify());
+      // This replica's own claim goes first.
+      if (this.settings.consume) setImmediate(() => this.#notify());
+      else this.#notify();
     }
   };
 

@@ -15,6 +15,10 @@ export class Appetite {
   cursor = 0;
   /** Whether there may be ready rows that it has not seen. */
   mayHaveMore = true;
+  /** Whether it last asked for much more than can run at once. */
+  isAhead = false;
+  /** Whether the last row had a key. A claim that is made while such rows run would only park their followers. */
+  hasKeys = false;
   #recent = 0;
   #fresh = 0;
   #askedAt = 0;
@@ -41,6 +45,9 @@ export class Appetite {
     // Slow handlers that end together must not look quick.
     const ahead =
       mayClaimAhead && concurrency > 0 ? Math.min(Math.floor(this.#recent) - concurrency, AHEAD.rows) : 0;
-    return Math.max(0, concurrency - this.lanes, concurrency + ahead - this.rows);
+    this.isAhead = ahead > concurrency;
+    // In two halves, so that the database fetches one while the other runs.
+    const most = this.isAhead && !this.hasKeys ? Math.ceil((concurrency + ahead) / 2) : Infinity;
+    return Math.max(0, concurrency - this.lanes, Math.min(concurrency + ahead - this.rows, most));
   }
 }

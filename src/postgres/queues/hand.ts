@@ -79,6 +79,8 @@ export class Hand {
   bytes = 0;
   suspects = 0;
   readonly #claims = new Map<number, Claim>();
+  /** Those that wait for nothing but `begin`. */
+  readonly #heads: Claim[] = [];
 
   constructor(private readonly listener: HandListener) {}
 
@@ -99,13 +101,13 @@ export class Hand {
     return [...this.#claims.values()].some(({ runner }) => runner.isOwn);
   }
 
-  /** Runs rows that were claimed together. One with no place to run is handed back. */
+  /** Takes rows that were claimed together, for `begin` to run. One with no place to run is handed back. */
   take(
     rows: readonly ClaimedRow[],
     owner: number,
     placeOf: (row: ClaimedRow) => readonly [Runner, Appetite] | undefined,
   ): void {
-    const [heads, lasts, now] = [[] as Claim[], new Map<string, Claim | undefined>(), performance.now()];
+    const [lasts, now] = [new Map<string, Claim | undefined>(), performance.now()];
     for (const row of rows) {
       const id = Number(row.id);
       const lane = row.key === null ? undefined : `${row.queue}\0${row.key}`;
@@ -120,14 +122,19 @@ export class Hand {
       this.#claims.set(id, claim);
       this.#count(claim, 1);
       if (ahead) ahead.follower = claim;
-      else heads.push(claim);
+      else this.#heads.push(claim);
+      claim.appetite.hasKeys = lane !== undefined;
     }
-    for (const claim of heads) this.#start(claim);
   }
+
+  readonly begin = (): void => {
+    for (const claim of this.#heads.splice(0)) this.#start(claim);
+  };
 
   /** Hands back what has not begun: all of it, or what is older than `age` and has no slot coming. */
   handBack(age?: number): void {
     const now = performance.now();
+    if (age === undefined) this.begin();
     for (const claim of [...this.#claims.values()].reverse()) {
       const { attempt, appetite, claimedAt } = claim;
       if (!attempt || (age !== undefined && now - claimedAt < age)) continue;
@@ -140,6 +147,7 @@ export class Hand {
 
   /** Gives up every claim, and aborts those that are running. */
   abort(reason: unknown): void {
+    this.begin();
     for (const claim of [...this.#claims.values()].filter(({ attempt }) => attempt)) {
       this.#dropFollowers(claim);
       this.finish(claim, claim.verdict ?? WITHDRAWN);

@@ -18,6 +18,9 @@ export interface Summary {
 /** Past so many bytes in hand, it claims only for free slots. */
 const MOST_BYTES = 16 * 1024 * 1024;
 
+/** Suspects are rare, and are looked for only once in so many milliseconds until one is found. */
+const SUSPECTS_EVERY = 200;
+
 /** Works out what to ask for in each exchange. */
 export class Wants {
   readonly #appetites = new Map<string, Appetite>();
@@ -28,6 +31,7 @@ export class Wants {
   #quietUntil = 0;
   #hasLastChance = false;
   #hasSuspects = false;
+  #suspectsDueAt = 0;
 
   constructor(
     private readonly hand: Hand,
@@ -56,6 +60,11 @@ export class Wants {
     return [...this.#appetites.values()].some((it) => it.mayHaveMore && it.lanes < it.concurrency);
   }
 
+  /** Whether the next exchange should be on its way before the rows of the last one run. */
+  get isStreaming(): boolean {
+    return this.#asked.some((it) => it.mayHaveMore && it.isAhead && !it.hasKeys && it.lanes < it.rows);
+  }
+
   readonly placeOf = ({ subscription, type }: ClaimedRow): readonly [Runner, Appetite] | undefined =>
     this.#places.get(subscription)?.get(type);
 
@@ -82,7 +91,11 @@ export class Wants {
       this.#asked.push(appetite);
       wants.push(want(appetite.runners, room, { after: appetite.cursor, suspects: false, shunned: -1 }));
     }
-    if (hand.suspects === 0 && (isThorough || this.#hasSuspects || this.#hasLastChance)) {
+    if (
+      hand.suspects === 0 &&
+      (performance.now() > this.#suspectsDueAt || this.#hasSuspects || this.#hasLastChance)
+    ) {
+      this.#suspectsDueAt = performance.now() + SUSPECTS_EVERY;
       const runners = this.#runners.filter(({ queue }) => !this.#appetites.get(queue)!.isPaused);
       const isAlone = this.#hasLastChance && (hand.size === 0 || !isQuiet);
       wants.push(want(runners, 1, { after: 0, suspects: true, shunned: isAlone ? -1 : DEAD_AFTER - 1 }));

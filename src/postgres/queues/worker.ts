@@ -131,14 +131,9 @@ export class Worker implements HandListener, LeaseListener {
 
   async #run(): Promise<void> {
     const { hand } = this;
-    for (let wait = 0; ;) {
+    for (let [wait, isStreaming] = [0, false]; ;) {
       if (!this.#isEnding && (this.#pause > 0 || !this.#isDue)) await this.#sleep(this.#pause || wait);
-      for (
-        let [seen, until] = [-1, performance.now() + GATHER];
-        seen !== hand.finished && performance.now() < until;
-        await nextTurn()
-      )
-        seen = hand.finished;
+      if (!isStreaming) await this.#gather();
       if (this.#isEnding) return;
       this.#isDue = false;
       const waiters = this.#waiters.splice(0);
@@ -146,9 +141,19 @@ export class Worker implements HandListener, LeaseListener {
       this.#pause =
         next === undefined ? Math.min(this.#pause * 2 || 100, 2000, this.store.settings.lease / 2) : 0;
       for (const waiter of waiters) waiter(next !== undefined);
-      this.#isDue ||= hand.hasResults || (this.isClaiming && this.#lease.isHeld && this.wants.isHungry);
+      isStreaming = next !== undefined && this.wants.isStreaming;
+      if (isStreaming) setImmediate(hand.begin);
+      else hand.begin();
+      this.#isDue ||=
+        isStreaming || hand.hasResults || (this.isClaiming && this.#lease.isHeld && this.wants.isHungry);
       wait = next ?? 0;
     }
+  }
+
+  async #gather(): Promise<void> {
+    const until = performance.now() + GATHER;
+    for (let seen = -1; seen !== this.hand.finished && performance.now() < until; await nextTurn())
+      seen = this.hand.finished;
   }
 
   #sleep(time: number): Promise<void> {

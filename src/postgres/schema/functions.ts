@@ -8,7 +8,10 @@ export const WRONG_ISOLATION = "WB001";
 export const LOCK_CLASS = 0x77697265;
 
 /** Keys whose holder has gone: their first parked rows become ready. Gives the lowest id of those. */
-const FREE_KEYS = `(queues text[], keys text[]) returns bigint language sql SETTINGS as $f$
+const FREE_KEYS = `(queues text[], keys text[]) returns bigint language plpgsql as $f$
+declare
+  lowest bigint;
+begin
   with woken as (
     update deliveries set state = 'ready' where id = any(array(
       select unnest(line.ids)
@@ -20,8 +23,9 @@ const FREE_KEYS = `(queues text[], keys text[]) returns bigint language sql SETT
         select ${WAITING} from deliveries where queue = f.q and key = f.k and state <> 'dead' order by ${WAITING}, id + 0 limit 1
       ), true) else false end
     )) returning id
-  ) select min(id) from woken
-$f$`;
+  ) select min(id) into lowest from woken;
+  return lowest;
+end $f$`;
 
 const TAKE_LOCK = `
   if current_setting('transaction_isolation') <> 'read committed' then
@@ -30,7 +34,7 @@ const TAKE_LOCK = `
   perform pg_advisory_xact_lock(${LOCK_CLASS}, 'deliveries'::regclass::oid::integer);`;
 
 /** Writes a replica's outcomes. Given `held`, it also frees what that replica has lost sight of, and what the dead ones had. */
-const SETTLE = `(me bigint, handled bigint[], outcomes json, held bigint[]) returns bigint language plpgsql SETTINGS as $f$
+const SETTLE = `(me bigint, handled bigint[], outcomes json, held bigint[]) returns bigint language plpgsql as $f$
 declare
   queues text[]; keys text[]; lowest bigint; o record; d record;
 begin
@@ -69,7 +73,7 @@ begin
 end $f$`;
 
 /** Makes ready what has waited out its delay, and turns due timers into deliveries. Gives the lowest id of the former. */
-const PROMOTE = `() returns bigint language plpgsql SETTINGS as $f$
+const PROMOTE = `() returns bigint language plpgsql as $f$
 declare
   moment timestamptz := clock_timestamp(); queues text[]; keys text[]; lowest bigint;
 begin
@@ -132,7 +136,7 @@ declare
 begin
   perform set_config('application_name', 'wirebus ' || me || ' 0', true);${TAKE_LOCK}
   alive := exists (select from replicas where id = me and expires_at > '-infinity');
-  lowest := settle(me, handled, outcomes, held);
+  if cardinality(handled) > 0 or outcomes is not null or held is not null then lowest := settle(me, handled, outcomes, held); end if;
   if held is not null then
     delete from remembered where ctid = any(array(
       select ctid from remembered where expires_at < now() order by expires_at limit 10000 for update skip locked
@@ -227,7 +231,8 @@ const FUNCTIONS = {
   amend: AMEND,
 };
 
-/** `schema` is quoted. A queue's table swings between empty and huge, so plans must not follow its statistics. */
+/** `schema` is quoted. A queue's table swings between empty and huge, so plans must not follow its statistics.
+ * The functions with no settings are called only by those that have them. */
 export function functionsOf(schema: string): string {
   const settings = `set search_path = ${schema}, pg_temp set plan_cache_mode = force_generic_plan set jit = off
 set enable_seqscan = off set enable_bitmapscan = off set enable_sort = off set max_parallel_workers_per_gather = 0`;
