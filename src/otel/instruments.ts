@@ -1,6 +1,6 @@
 import type { Attributes, BatchObservableResult, Counter, Histogram, Meter } from "@opentelemetry/api";
 import type { QueueStatus } from "../index.js";
-import type { DurableQueueStatus } from "../wire/shared.js";
+import type { AgedQueueStatus } from "../wire/shared.js";
 
 /** The buckets that the messaging conventions advise, in seconds. */
 const DURATION = {
@@ -38,7 +38,7 @@ export class Instruments {
   /** Reports each queue's depth, and a durable one's age and dead letters, until the returned function is called. */
   observeQueues(
     inMemory: () => QueueStatus[],
-    durable: () => Promise<DurableQueueStatus[]> | undefined,
+    durable: () => Promise<AgedQueueStatus[]> | undefined,
   ): () => void {
     const depth = this.meter.createObservableGauge("wirebus.queue.depth", MESSAGES);
     const age = this.meter.createObservableGauge("wirebus.queue.age", { unit: "s" });

@@ -1,6 +1,6 @@
 // What an operator can see and do. It needs no application code, so the command uses it too.
 import type { ErrorFacts } from "../wire/errors.js";
-import type { DurableQueueStatus } from "../wire/shared.js";
+import type { AgedQueueStatus } from "../wire/shared.js";
 import type { Query } from "./database/database.js";
 import { epochOf } from "./schema/text.js";
 
@@ -49,7 +49,7 @@ export class Operations {
   ) {}
 
   /** Each queue that has rows, and each of `known`. */
-  async queues(known: Iterable<string> = []): Promise<DurableQueueStatus[]> {
+  async queues(known: Iterable<string> = []): Promise<AgedQueueStatus[]> {
     const waiting = "filter (where owner is null and failed_at is null)";
     const rows = await this.read<
       Record<"name" | "waiting" | "running" | "dead" | "oldest" | "now", string | null>
@@ -58,7 +58,7 @@ export class Operations {
         count(failed_at)::text as dead, ${epochOf(`min(stored_at) ${waiting}`)} as oldest, ${epochOf("clock_timestamp()")} as now
       from ${this.schema}.deliveries group by queue order by queue`,
     );
-    const found = new Map<string, DurableQueueStatus>();
+    const found = new Map<string, AgedQueueStatus>();
     for (const name of known)
       found.set(name, { name, waiting: 0, running: 0, dead: 0, oldest: undefined, age: 0 });
     for (const { name, waiting, running, dead, oldest, now } of rows) {

@@ -59,25 +59,19 @@ export class Service {
       [...this.#components].flatMap((it) => it.annotations(Recurrences));
     this.#ticker = new Ticker(store, inbox, recurrences, (error) => worker.failed(error));
 
-    // An embedded database has one connection, which a running transaction holds.
-    const apart =
-      (query: Query): Query =>
-      (text, parameters) =>
-        (store.database?.replicas && transactions.current?.state === "open" ? transactions.query : query)(
-          text,
-          parameters,
-        );
-    const reading: Query = (text, parameters) =>
-      Transaction.outside(() => transactions.query(text, parameters));
-    this.queues = new DurableQueues(
-      store,
-      new Operations(store.schema, apart(reading), apart(store.control)),
-      outbox.queues,
-    );
+    // A running transaction may hold the last connection, and an embedded database has only one.
+    const read: Query = (text, parameters) =>
+      transactions.current?.state === "open"
+        ? transactions.query(text, parameters)
+        : Transaction.outside(() => transactions.query(text, parameters));
+    const write: Query = (text, parameters) =>
+      (store.database?.replicas ? read : store.control)(text, parameters);
+    const operations = new Operations(store.schema, read, write);
+    this.queues = new DurableQueues(store, operations, outbox.queues);
     sharedBy(inbox).database = {
       relay: (outgoing, packet) => outbox.relay(outgoing, packet),
       keeps: (queue) => outbox.keeps(queue),
-      queues: () => (store.database ? this.queues.list() : Promise.resolve([])),
+      queues: () => (store.database ? operations.queues(outbox.queues) : Promise.resolve([])),
     };
   }
 

@@ -21,7 +21,10 @@ export interface DurableQueueStatus {
   readonly dead: number;
   /** When the oldest waiting delivery was stored; `undefined` if there is none. */
   readonly oldest: Date | undefined;
-  /** The milliseconds since then, by the database's clock; 0 if there is none. */
+}
+
+/** The same, with the milliseconds since `oldest` by the database's clock; 0 if there is none. */
+export interface AgedQueueStatus extends DurableQueueStatus {
   readonly age: number;
 }
 
@@ -46,7 +49,7 @@ export interface Shared {
     /** Stores the event in the running transaction, for the broker to get after the commit; `undefined` outside one. */
     relay(outgoing: Outgoing, packet: () => Packet): Promise<void> | undefined;
     keeps(queue: string): boolean;
-    queues(): Promise<DurableQueueStatus[]>;
+    queues(): Promise<AgedQueueStatus[]>;
   };
 }
 

@@ -58,8 +58,15 @@ export class DurableQueues {
   }
 
   /** The queues of this process, and any other that has rows. It counts every row, so ask now and then. */
-  list(): Promise<DurableQueueStatus[]> {
-    return this.#operations.queues(this.#names);
+  async list(): Promise<DurableQueueStatus[]> {
+    const queues = await this.#operations.queues(this.#names);
+    return queues.map(({ name, waiting, running, dead, oldest }) => ({
+      name,
+      waiting,
+      running,
+      dead,
+      oldest,
+    }));
   }
 
   /** The oldest `limit` of them, 1,000 by default, or of those after the id `after`. */
