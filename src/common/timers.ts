@@ -3,15 +3,15 @@ export const LONGEST_TIMEOUT = 2 ** 31 - 1;
 
 /** Calls `callback` after any number of milliseconds. Returns a function that cancels it. */
 export function startTimer(delay: number, callback: () => void): () => void {
-  let timer: ReturnType<typeof setTimeout>;
-  const wait = (left: number): void => {
-    timer =
-      left > LONGEST_TIMEOUT
-        ? setTimeout(wait, LONGEST_TIMEOUT, left - LONGEST_TIMEOUT)
-        : setTimeout(callback, left);
-  };
-  wait(delay);
-  return () => clearTimeout(timer);
+  if (delay <= LONGEST_TIMEOUT) return stopTimer.bind(undefined, setTimeout(callback, delay));
+  let stop = startTimer(LONGEST_TIMEOUT, () => (stop = startTimer(delay - LONGEST_TIMEOUT, callback)));
+  return () => stop();
+}
+
+function stopTimer(timer: ReturnType<typeof setTimeout>): void {
+  // Node keeps its list for that delay if the last timer in it holds nothing open. Making it again costs more than all the rest.
+  (timer as Partial<typeof timer>).unref?.();
+  clearTimeout(timer);
 }
 
 /** The clock behind fake timers, such as vitest's and Jest's, while they are installed. */

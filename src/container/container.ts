@@ -289,7 +289,7 @@ export class Container implements Resolver, AsyncDisposable {
 
   /** For facilities: opens a lease that shares the scoped instances of `scope`. Close it. */
   leaseWithin(tag: unknown, scope: Scope): Lease {
-    return Object.assign(new Lifetime(scope as ScopeLifetime, "apart"), { ownTag: tag }) as Lease;
+    return new Lifetime(scope as ScopeLifetime, "apart", tag) as Lease;
   }
 
   /** @internal */

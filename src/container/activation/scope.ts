@@ -1,5 +1,5 @@
 import { DisposedError } from "../../common/errors.js";
-import { type Progress, after, contained, ignore, inTurn, promised } from "../../common/in-turn.js";
+import { DONE, type Progress, ignore, promised } from "../../common/in-turn.js";
 import type { Registry } from "../graph/registry.js";
 import { rethrow } from "../lifetime/failure.js";
 import { Pending } from "../lifetime/getter.js";
@@ -27,11 +27,11 @@ export class ScopeLifetime extends Lifetime implements Home {
   hasLateWork: boolean;
   work: unknown = undefined;
   declare readonly parent: ScopeLifetime | undefined;
-  declare private resolving?: Set<Promise<unknown>>;
-  declare private waits?: (() => unknown)[];
-  declare private disposal?: Promise<void>;
+  private resolving: Set<Promise<unknown>> | undefined = undefined;
+  private waits: (() => unknown)[] | undefined = undefined;
+  private disposal: Promise<void> | undefined = undefined;
   /** The scopes that were made from it and have not ended. The root keeps none, so that they can be forgotten. */
-  declare private nested?: Set<ScopeLifetime>;
+  private nested: Set<ScopeLifetime> | undefined = undefined;
 
   constructor(
     readonly host: ScopeHost,
@@ -40,10 +40,9 @@ export class ScopeLifetime extends Lifetime implements Home {
     readonly supplied: readonly AnyRegistration[],
     tag?: unknown,
   ) {
-    super(parent, place);
+    super(parent, place, tag);
     this.home = this;
     this.settled = true;
-    this.ownTag = tag;
     this.hasLateWork = parent === undefined;
   }
 
@@ -94,19 +93,17 @@ export class ScopeLifetime extends Lifetime implements Home {
 
   beforeDispose(wait: () => unknown): void {
     if (this.disposal) wait();
-    else (this.waits ??= []).push(wait);
+    else if (this.waits) this.waits.push(wait);
+    else this.waits = [wait];
   }
 
   dispose(): Promise<void> {
     if (this.disposal) return this.disposal.then(ignore, ignore);
-    const log = new ReleaseLog();
-    const disposing = promised(() =>
-      after(
-        after(this.waitForUsers(log), () => this.end(log)),
-        () => this.finishDisposal(log),
-      ),
-    );
-    return (this.disposal = disposing);
+    try {
+      return (this.disposal = this.disposeFrom(0, new ReleaseLog()) ?? DONE);
+    } catch (error) {
+      return (this.disposal = Promise.reject(error));
+    }
   }
 
   declare [Symbol.asyncDispose]: () => Promise<void>;
@@ -138,25 +135,33 @@ export class ScopeLifetime extends Lifetime implements Home {
         );
   }
 
-  private waitForUsers(log: ReleaseLog): Progress {
-    const wait = (step: () => unknown): Progress => contained(step, (error) => log.addFromWaiting(error));
-    const steps = [
-      () => inTurn(this.waits ?? [], wait),
-      () => this.nested && this.endNested(wait),
-      () => this.resolvesInHand(),
-    ];
-    return inTurn(steps, (step) => step());
+  /** Waits for its users, and then releases. `next` is the place in `waits` to go on from. */
+  private disposeFrom(next: number, log: ReleaseLog): Progress {
+    const { waits } = this;
+    while (waits !== undefined && next < waits.length) {
+      const waiting = log.waitFor(waits[next++]!);
+      if (waiting) return waiting.then(this.disposeFrom.bind(this, next, log));
+    }
+    if (this.nested || this.resolving?.size) return this.disposeAfterOthers(log);
+    return this.finishDisposal(log);
   }
 
-  private async endNested(wait: (step: () => unknown) => Progress): Promise<void> {
+  private async disposeAfterOthers(log: ReleaseLog): Promise<void> {
     // Newest first. More may be made meanwhile.
-    while (this.nested!.size > 0)
-      for (const scope of [...this.nested!].reverse()) await wait(() => scope.dispose());
+    while (this.nested?.size)
+      for (const scope of [...this.nested].reverse()) await log.waitFor(() => scope.dispose());
+    await this.resolvesInHand();
+    return this.finishDisposal(log);
   }
 
-  private finishDisposal(log: ReleaseLog): void {
+  private finishDisposal(log: ReleaseLog): Progress {
+    const releasing = this.end(log);
+    return releasing ? releasing.then(this.leaveParent.bind(this, log)) : this.leaveParent(log);
+  }
+
+  private leaveParent(log: ReleaseLog): undefined {
     this.parent?.nested?.delete(this);
-    log.check();
+    return log.check();
   }
 
   private async open(dependency: Dependency): Promise<Lifetime> {

@@ -8,7 +8,7 @@ import type { Lifetime } from "../lifetime/lifetime.js";
 import { Tracked } from "../lifetime/tracked.js";
 import { isAnchor } from "./construct.js";
 import { type ComponentState, type Maker, getterOf, madeSingleton, makerOf, stateOf } from "./maker.js";
-import { connectNewFields, ownedFields } from "./owned-field.js";
+import { connectFields, connectNewFields, ownedFields } from "./owned-field.js";
 
 /** The most constructors in one generated function. Beyond it, the engine would not inline them anyway. */
 const INLINE_LIMIT = 24;
@@ -19,7 +19,8 @@ const INLINE_LIMIT = 24;
  * which its caller puts in a lifetime.
  */
 export function specialised({ node }: Maker, handedOver = false): Getter | undefined {
-  if (!isPlain(node) || mayWait(node)) return undefined;
+  if (mayWait(node)) return undefined;
+  if (!isPlain(node)) return handedOver ? undefined : lent(node);
   return (node.registry.compile ? compiled(node, handedOver) : undefined) ?? direct(node, handedOver);
 }
 
@@ -30,13 +31,14 @@ export function mayWait(node: Node): boolean {
 }
 
 /** Whether making it is no more than calling its constructor. */
-export function isPlain({ component, registry, kind }: Node): boolean {
-  const { definition } = component!;
-  const { properties, interceptors, onCreate, onDestroy } = definition;
+export function isPlain(node: Node): boolean {
+  const { kind, external } = node.component!.definition;
+  return kind === "class" && !external && !stateOf(node.component!).isIrregular && hasNoHooks(node);
+}
+
+function hasNoHooks({ component, registry, kind }: Node): boolean {
+  const { properties, interceptors, onCreate, onDestroy } = component!.definition;
   return (
-    definition.kind === "class" &&
-    !definition.external &&
-    !stateOf(component!).isIrregular &&
     properties.length + interceptors.length + onCreate.length + onDestroy.length === 0 &&
     !registry.events.has("created") &&
     (kind === "transient" || !registry.announcesReleases) &&
@@ -98,6 +100,27 @@ function compiled(root: Node, handedOver: boolean): Getter | undefined {
     paths[at]!.reduce((inner, node) => failureAt(inner, node.component!), error),
   );
   return code.build(`function(l){let at=0,n=0,f;try{${body}return ${result}}catch(e){throw ${fail}(e,at)}}`);
+}
+
+/** For a factory of one argument whose product is never released, such as a scope's `Bus`. */
+function lent(node: Node): Getter | undefined {
+  const component = node.component!;
+  const { kind, external, source } = component.definition;
+  if (kind !== "factory" || !external || node.links.length !== 1 || !hasNoHooks(node)) return undefined;
+  const [argument, { ownership }] = [getterOf(node.links[0]!), stateOf(component).runtime];
+  return (lifetime) => {
+    try {
+      const given = argument(lifetime, false);
+      const unconnected = ownedFields.loose;
+      const made = (source as (argument: unknown) => unknown)(given);
+      ownedFields.loose = unconnected;
+      if (ownership.isContested) ownership.claim(made);
+      connectFields(made, lifetime, component);
+      return made;
+    } catch (error) {
+      throw failureAt(error, component);
+    }
+  };
 }
 
 /** The same without generated code: it only leaves out the steps that a plain class does not have. */

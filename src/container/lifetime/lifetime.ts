@@ -69,11 +69,11 @@ export class Lifetime implements Entry, Owner {
   declare component?: Component;
   /** Where `release(object)` looks for it, if not in its parent. */
   declare index?: Lifetime;
-  declare ownTag?: unknown;
 
   constructor(
     readonly parent: Lifetime | undefined,
     readonly place: Place,
+    private readonly ownTag?: unknown,
   ) {
     this.home = parent?.home as Home;
     this.frame = parent?.frame;
@@ -176,8 +176,9 @@ export class Lifetime implements Entry, Owner {
     } catch (error) {
       rethrow(error);
     }
-    if (!checked.mayWait || !(value instanceof Pending)) return work(value as T, argument);
-    return value.boxed.then(([ready]) => work(ready as T, argument), rethrow);
+    return checked.mayWait && value instanceof Pending
+      ? workWhenReady(value, work, argument)
+      : work(value as T, argument);
   }
 
   close(): Progress {
@@ -187,7 +188,7 @@ export class Lifetime implements Entry, Owner {
     }
     const log = new ReleaseLog();
     const releasing = this.end(log);
-    return releasing ? releasing.then(() => log.check()) : log.check();
+    return releasing ? log.checkAfter(releasing) : log.check();
   }
 
   end(log: ReleaseLog): Progress {
@@ -221,7 +222,7 @@ export class Lifetime implements Entry, Owner {
       if (entry === this.shared) ordered = this.shared = entry.before;
       else this.remove(entry);
       const releasing = entry.end(log);
-      if (releasing) return releasing.then(() => this.releaseRest(log, ordered));
+      if (releasing) return releasing.then(this.releaseRest.bind(this, log, ordered));
     }
     this.closed = this.released = true;
     this.leave();
@@ -258,6 +259,15 @@ export class Lifetime implements Entry, Owner {
     }
     throw failure;
   }
+}
+
+// Closures for the rare case are kept out of the methods, each call of which would otherwise allocate for them.
+function workWhenReady<T, Argument>(
+  { boxed }: Pending,
+  work: (instance: T, argument: Argument) => unknown,
+  argument: Argument,
+): unknown {
+  return boxed.then(([ready]) => work(ready as T, argument), rethrow);
 }
 
 /** What is directly in a lifetime. */

@@ -25,6 +25,11 @@ export class ReleaseLog {
     (this.labels ??= []).splice(this.fromWaiting++, 0, undefined);
   }
 
+  /** Runs one step of that waiting. */
+  waitFor(step: () => unknown): Progress {
+    return contained(step, (error) => this.addFromWaiting(error));
+  }
+
   /** Adds the failures of `other`, from its `first` on. */
   addFrom(other: ReleaseLog, first: number): void {
     other.errors?.slice(first).forEach((error, index) => this.add(error, other.labels![first + index]));
@@ -34,6 +39,10 @@ export class ReleaseLog {
   attempt(label: string | undefined, step: () => unknown): Progress {
     const releasing = contained(step, (error) => this.add(error, label));
     return releasing && this.limit ? this.limit(label ?? "an object", releasing) : releasing;
+  }
+
+  checkAfter(releasing: Promise<void>): Promise<void> {
+    return releasing.then(() => this.check());
   }
 
   /** Throws the failures together. If only the waiting failed, its own error says the most. */

@@ -55,10 +55,10 @@ export class Tracked implements Entry {
 
   end(log: ReleaseLog): Progress {
     const steps = this.of.stepsOfRelease(this.instance, this.disposer);
-    if (steps) return inTurn(steps, (step) => log.attempt(this.component.label, step));
+    if (steps) return inTurn(steps, log.attempt.bind(log, this.component.label));
     try {
       const result = this.disposer?.call(this.instance);
-      if (isThenable(result)) return log.attempt(this.component.label, () => result);
+      if (isThenable(result)) return log.attempt(this.component.label, Promise.resolve.bind(Promise, result));
     } catch (error) {
       log.add(error, this.component.label);
     }

@@ -1,4 +1,4 @@
-import { demand, demandNumber, demandOptions } from "../../common/arguments.js";
+import { demand } from "../../common/arguments.js";
 import { DisposedError } from "../../common/errors.js";
 import { DONE, type Progress, contained, ignore, runSteps } from "../../common/in-turn.js";
 import { classOf } from "../../common/names.js";
@@ -19,6 +19,7 @@ import { ABANDONED, HOLDER } from "../work/states.js";
 import { hasFailed } from "../work/tree.js";
 import { Work } from "../work/work.js";
 import type { Family } from "./family.js";
+import { checkSendOptions } from "./options.js";
 import { momentOf } from "./schedule.js";
 
 /** What sets one send apart, besides its sender and options. */
@@ -35,9 +36,6 @@ export interface SendDetails {
   readonly handOver?: HandOver | undefined;
 }
 
-const KINDS = { publish: "event", post: "event", request: "request", stream: "stream" } as const;
-const SEND_OPTIONS = ["signal", "timeout", "headers"];
-const PUBLISH_OPTIONS = [...SEND_OPTIONS, "parallel", "id"];
 const NOTHING = {};
 /** An event that `onFailure` schedules this many milliseconds ahead, or more, is no loop. */
 const FEEDBACK_PAUSE = 1000;
@@ -78,23 +76,32 @@ export class Dispatcher implements WorkHost {
     options: PublishOptions | undefined,
     details: SendDetails = NOTHING,
   ): Promise<unknown> {
-    if (call === "post" || details.detached) {
-      const route = this.#checked(call, message, options);
-      const { outbox } = this.family;
-      const start = (): Progress =>
-        contained(() => this.#start(call, from, route, message, options ?? NOTHING, details, true), ignore);
-      if (details.handOver || !outbox?.isInTransaction()) return start() ?? DONE;
-      if (call === "post") outbox.post(this.#posting(from, message, options, details));
-      else void outbox.outside(start);
-      return DONE;
-    }
+    if (call === "post" || details.detached) return this.#sendDetached(call, from, message, options, details);
     try {
       const route = this.#checked(call, message, options);
-      const result = this.#start(call, from, route, message, options ?? NOTHING, details, false);
+      const result = this.#start(call, from, route, message, options, details, false);
       return result === undefined ? DONE : Promise.resolve(result);
     } catch (error) {
       return Promise.reject(error);
     }
+  }
+
+  // A method of its own, so that its closure does not make every send allocate.
+  #sendDetached(
+    call: Call,
+    from: Work | undefined,
+    message: object,
+    options: PublishOptions | undefined,
+    details: SendDetails,
+  ): Promise<unknown> {
+    const route = this.#checked(call, message, options);
+    const { outbox } = this.family;
+    const start = (): Progress =>
+      contained(() => this.#start(call, from, route, message, options, details, true), ignore);
+    if (details.handOver || !outbox?.isInTransaction()) return start() ?? DONE;
+    if (call === "post") outbox.post(this.#posting(from, message, options, details));
+    else void outbox.outside(start);
+    return DONE;
   }
 
   sendOnSuccess(from: Work, events: object, options: PublishOptions | undefined): void {
@@ -168,8 +175,8 @@ export class Dispatcher implements WorkHost {
 
   /** Refuses a slip. Gives the route, unless this is a list of events. */
   #checked(call: Call, message: object, options: PublishOptions | undefined): Route | undefined {
-    const kind = KINDS[call];
-    if (options !== undefined) checkOptions(options, kind === "event");
+    const kind = call === "publish" || call === "post" ? "event" : call;
+    if (options !== undefined) checkSendOptions(options, kind === "event");
     if (kind !== "event" || !isList(message)) return this.routes.routeFor(message, kind);
     demand(options?.id === undefined, "The id of an array of events", "left out", options?.id);
     for (const event of message) this.routes.routeFor(event, kind);
@@ -181,11 +188,14 @@ export class Dispatcher implements WorkHost {
     from: Work | undefined,
     route: Route | undefined,
     message: object,
-    options: PublishOptions,
+    options: PublishOptions | undefined,
     details: SendDetails,
     isDetached: boolean,
   ): unknown {
-    const { signal, timeout, headers, id } = options;
+    const signal = options?.signal;
+    const timeout = options?.timeout;
+    const headers = options?.headers;
+    const id = options?.id;
     const settings = new SendSettings(
       this,
       call,
@@ -193,7 +203,7 @@ export class Dispatcher implements WorkHost {
       details.supplied ?? from?.envelope.settings.supplied,
     );
     settings.timeout = timeout;
-    settings.parallel = options.parallel ?? false;
+    settings.parallel = options?.parallel ?? false;
     settings.overCapacity = details.overCapacity ?? false;
     if (details.handOver) settings.handOver = details.handOver;
     const cause = causeOf(from);
@@ -215,8 +225,9 @@ export class Dispatcher implements WorkHost {
       return limited(work, dispatch, signal, timeout);
     }
     const work = this.root.child(envelope, undefined, undefined, ABANDONED);
-    if (signal === undefined && timeout === undefined) return dispatch(work);
-    return work.run(() => limited(work.child(envelope, undefined, undefined), dispatch, signal, timeout));
+    return signal === undefined && timeout === undefined
+      ? dispatch(work)
+      : limitedBelow(work, dispatch, signal, timeout);
   }
 
   #identityOf(
@@ -237,9 +248,9 @@ export class Dispatcher implements WorkHost {
       this.demandOpen();
       knownIdentity?.checkDepth(this.#maxDepth);
     } catch (error) {
-      return (work) => work.fail(error);
+      return failingWith(error);
     }
-    this.family.notify("sent", message);
+    if (this.family.watchers.size > 0) this.family.notify("sent", message);
     return route.use().dispatch;
   }
 
@@ -280,15 +291,16 @@ function causeOf(from: Work | undefined): Identity | undefined {
   return from !== undefined && (from.state & HOLDER) === 0 ? from.envelope.identity : undefined;
 }
 
-function checkOptions(options: PublishOptions, isEvent: boolean): void {
-  demandOptions("A message", options, isEvent ? PUBLISH_OPTIONS : SEND_OPTIONS);
-  const { signal, timeout, headers, parallel = false, id } = options;
-  const isSignal =
-    typeof (signal as Partial<AbortSignal> | null | undefined)?.addEventListener === "function";
-  demandNumber("timeout", timeout);
-  demand(signal === undefined || isSignal, "signal", "an AbortSignal", signal);
-  demand(headers === undefined || Object(headers) === headers, "headers", "an object", headers);
-  demand(typeof parallel === "boolean", "parallel", "true or false", parallel);
-  const isId = typeof id === "string" && id !== "" && id.length <= 200;
-  demand(id === undefined || isId, "id", "a string of 1 to 200 characters", id);
+/** A post has no caller, so a node above it takes that place. */
+function limitedBelow(
+  work: Work,
+  dispatch: Dispatch,
+  signal: AbortSignal | undefined,
+  timeout: number | undefined,
+): unknown {
+  return work.run(() => limited(work.child(work.envelope, undefined, undefined), dispatch, signal, timeout));
+}
+
+function failingWith(error: unknown): Dispatch {
+  return (work) => work.fail(error);
 }

@@ -45,7 +45,6 @@ export class Family {
     event: Event,
     argument: Parameters<Required<BusWatcher>[Event]>[0],
   ): void {
-    if (this.watchers.size === 0) return;
     for (const watcher of this.watchers)
       void contained(() => watcher[event]?.(argument as never), console.error);
   }

@@ -1,4 +1,6 @@
-import { demand, demandCount, demandFunction, demandOptions } from "../../common/arguments.js";
+import { demand, demandCount, demandFunction, demandNumber, demandOptions } from "../../common/arguments.js";
+import { isObject } from "../../common/names.js";
+import type { PublishOptions } from "../messages/bus.js";
 import type { DeliveryFailure } from "../messages/errors.js";
 import { type QueueOptions, checkQueueOptions } from "../subscriptions/queue-options.js";
 
@@ -47,4 +49,30 @@ export function checkMessagingOptions(options: MessagingOptions): void {
   demandCount("deadLetterCapacity", deadLetterCapacity);
   demandCount("maxDepth", maxDepth, 0);
   for (const [name, limits] of Object.entries(queues)) checkQueueOptions(name, limits);
+}
+
+/** The same for the options of one message. It allocates nothing for those that are in order. */
+export function checkSendOptions(options: PublishOptions, isEvent: boolean): void {
+  let isKnown = typeof options === "object" && (options as unknown) !== null;
+  for (const key in options) isKnown &&= key === "signal" || key === "timeout" || key === "headers";
+  if (!isKnown)
+    demandOptions("A message", options, [
+      "signal",
+      "timeout",
+      "headers",
+      ...(isEvent ? ["parallel", "id"] : []),
+    ]);
+  const { signal, timeout, headers, parallel, id } = options;
+  if (timeout !== undefined && !(Number.isFinite(timeout) && timeout >= 0)) demandNumber("timeout", timeout);
+  if (signal !== undefined && typeof (signal as Partial<AbortSignal> | null)?.addEventListener !== "function")
+    demand(false, "signal", "an AbortSignal", signal);
+  if (headers !== undefined && !isObject(headers)) demand(false, "headers", "an object", headers);
+  if (parallel !== undefined) demand(typeof parallel === "boolean", "parallel", "true or false", parallel);
+  if (id !== undefined)
+    demand(
+      typeof id === "string" && id !== "" && id.length <= 200,
+      "id",
+      "a string of 1 to 200 characters",
+      id,
+    );
 }

@@ -60,8 +60,9 @@ export class RouteTable {
 
   /** Refuses what is not a message of this kind. */
   routeFor(message: unknown, kind: MessageKind): Route {
-    const known =
-      message !== undefined && message !== null && this.byKind[kind].get(Object.getPrototypeOf(message));
+    const { byKind } = this;
+    const routes = kind === "event" ? byKind.event : kind === "request" ? byKind.request : byKind.stream;
+    const known = message !== undefined && message !== null && routes.get(Object.getPrototypeOf(message));
     return known || this.routeOf(checkedClass(message, kind));
   }
 

@@ -49,7 +49,11 @@ export function stepFor(
   const attempt = middleware.reduceRight<Run>(
     (inner, layer) =>
       calling(
-        around(layerOf(layer), (round) => round.run(inner), kind === "stream" ? readableRound : undefined),
+        around(
+          layerOf(layer, settled),
+          (round) => round.run(inner),
+          kind === "stream" ? readableRound : undefined,
+        ),
         false,
       ),
     calling(core, true),
@@ -91,11 +95,11 @@ function* accepting({ envelope }: Work, steps: readonly Step[]): Generator<unkno
   throw new NoHandlerError(envelope.message, steps.length > 0 ? advice : undefined);
 }
 
-function layerOf(layer: Handler): Layer {
+function layerOf(layer: Handler, settled: boolean): Layer {
   const { callback } = layer.rule;
   return callback
     ? (work, next) => callback(work.envelope.message, next, new Context(work))
-    : (work, next) => layer.invoke(work, work.envelope.message, next, new Context(work));
+    : layer.wrapper(settled);
 }
 
 function refusal(problems: readonly Problem[]): Run {

@@ -8,23 +8,30 @@ import type { Work } from "../work/work.js";
 export type Methods = Record<string | symbol, ((...args: unknown[]) => unknown) | undefined>;
 
 /** Hands a delivery's message and context to what was made for it. */
-export type Caller = (instance: unknown, work: Work) => unknown;
+export type Caller = (instance: unknown, work: Work, next?: unknown) => unknown;
 
 /** Calls a method; when compiled, from a call site of its own. `missing` is called if there is no such method. */
-export function methodCaller(method: string | symbol, missing: Caller, compile: boolean): Caller {
+export function methodCaller(
+  method: string | symbol,
+  missing: Caller,
+  compile: boolean,
+  takesNext = false,
+): Caller {
   const code = new GeneratedCode();
-  const source = `(t,w)=>{const f=t?.[${code.refer(method)}];return typeof f==="function"?f.call(t,w.envelope.message,new ${code.refer(Context)}(w)):${code.refer(missing)}(t,w)}`;
+  const source = `(t,w,n)=>{const f=t?.[${code.refer(method)}];return typeof f==="function"?f.call(t,w.envelope.message,${takesNext ? "n," : ""}new ${code.refer(Context)}(w)):${code.refer(missing)}(t,w)}`;
   return (
     (compile ? code.build<Caller>(source) : undefined) ??
-    ((instance, work) => {
+    ((instance, work, next) => {
       // A name in the source is looked up faster than one in a variable.
       const found =
         method === "handle"
           ? (instance as Methods | undefined)?.handle
           : (instance as Methods | undefined)?.[method];
-      return typeof found === "function"
-        ? found.call(instance, work.envelope.message, new Context(work))
-        : missing(instance, work);
+      if (typeof found !== "function") return missing(instance, work);
+      const { message } = work.envelope;
+      return takesNext
+        ? found.call(instance, message, next, new Context(work))
+        : found.call(instance, message, new Context(work));
     })
   );
 }

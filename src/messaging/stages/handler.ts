@@ -128,13 +128,30 @@ export class Handler implements Recipient, ScopeUser {
     return (work) => (this.successor === undefined ? runLeased(work, this, callOn) : general(work));
   }
 
+  /** The same for a middleware, which also gets `next`. */
+  wrapper(settled: boolean): (work: Work, next: unknown) => unknown {
+    const { plan, target } = this;
+    const general = (work: Work, next: unknown): unknown =>
+      this.invoke(work, work.envelope.message, next, new Context(work));
+    if (!settled || this.problems.length > 0 || (!target && plan!.component?.lifestyle === "singleton"))
+      return general;
+    const missing: Caller = (instance) => this.#callOn(instance, []);
+    const callOn = methodCaller(this.rule.method!, missing, this.container.compile, true);
+    return (work, next) => {
+      if (this.successor !== undefined) return general(work, next);
+      return target
+        ? callOn(target, work, next)
+        : runLeased(work, this, (instance) => callOn(instance, work, next));
+    };
+  }
+
   /** How to call it with no node and no context, if it needs nothing made and has no parameter for a context. */
   get direct(): Direct | undefined {
     const { target, fixedDependencies: dependencies } = this;
     const { callback, method, withDependencies } = this.rule;
     const call = dependencies ? withDependencies!.call : (callback ?? target?.[method!]);
     return takesAtMost(dependencies ? 2 : 1, call)
-      ? { target, method: method!, call: call!, dependencies }
+      ? { handler: this, target, method: method!, call: call!, dependencies }
       : undefined;
   }
 
@@ -205,8 +222,16 @@ export interface Step {
 
 /** A function, or a singleton's method, that takes no context. It holds while `target` still has that method. */
 export interface Direct {
+  readonly handler: Handler;
   readonly target: Methods | undefined;
   readonly method: string | symbol;
   readonly call: (message: object, dependencies?: object) => unknown;
   readonly dependencies: object | undefined;
+}
+
+/** Whether it can still be called directly. */
+export function stillHolds({ handler, target, method, call }: Direct): boolean {
+  if (!handler.active || handler.successor !== undefined) return false;
+  // A name in the source is looked up faster than one in a variable.
+  return target === undefined || (method === "handle" ? target.handle : target[method]) === call;
 }

@@ -1,4 +1,3 @@
-import { inTurn, after } from "../../common/in-turn.js";
 import type { MessageHeaders } from "../messages/bus.js";
 import { ValidationError, type ValidationIssue } from "../messages/errors.js";
 import type { Outgoing, SendWrapper } from "../messages/outgoing.js";
@@ -8,16 +7,31 @@ import type { Handler } from "./handler.js";
 import { around } from "./middleware.js";
 
 /** Runs every validator, then throws one error with all that they found. */
-export function validate(validators: readonly Handler[], message: object): Promise<void> | undefined {
-  const issues: ValidationIssue[] = [];
-  const checking = inTurn(validators, ({ rule }) =>
-    after(rule.callback!(message) as ValidationIssue[], (found) =>
-      found.forEach((issue) => issues.push(issue)),
-    ),
-  );
-  return after(checking, (): undefined => {
-    if (issues.length > 0) throw new ValidationError(message, issues);
-  });
+export function validate(
+  validators: readonly Handler[],
+  message: object,
+  from = 0,
+  issues?: readonly ValidationIssue[],
+): Promise<void> | undefined {
+  for (let index = from; index < validators.length; index++) {
+    const found = validators[index]!.rule.callback!(message) as Issues | Promise<Issues>;
+    if (found instanceof Promise) return validateAfter(found, validators, message, index + 1, issues);
+    if (found !== undefined) issues = issues ? [...issues, ...found] : found;
+  }
+  if (issues?.length) throw new ValidationError(message, issues);
+  return undefined;
+}
+
+type Issues = readonly ValidationIssue[] | undefined;
+
+async function validateAfter(
+  pending: Promise<Issues>,
+  validators: readonly Handler[],
+  message: object,
+  next: number,
+  issues: Issues,
+): Promise<void> {
+  return validate(validators, message, next, [...(issues ?? []), ...((await pending) ?? [])]);
 }
 
 /** Lets only valid messages on to `inner`. */
@@ -32,6 +46,10 @@ export function afterCheck<Found>(
   check: (work: Work) => Found | Promise<Found>,
   inner: (work: Work, found: Found) => unknown,
 ): Dispatch {
+  const resume = (work: Work, found: Promise<Found>): unknown => {
+    const checked = (ready: Found): unknown => (work.aborted ? work.fail(work.reason) : inner(work, ready));
+    return work.endsWith(found.then(checked, (error: unknown) => work.fail(error)));
+  };
   return (work) => {
     let found: Found | Promise<Found>;
     try {
@@ -39,9 +57,7 @@ export function afterCheck<Found>(
     } catch (error) {
       return work.fail(error);
     }
-    if (!(found instanceof Promise)) return inner(work, found);
-    const checked = (ready: Found): unknown => (work.aborted ? work.fail(work.reason) : inner(work, ready));
-    return work.endsWith(found.then(checked, (error: unknown) => work.fail(error)));
+    return found instanceof Promise ? resume(work, found) : inner(work, found);
   };
 }
 

@@ -3,7 +3,7 @@ import { Collector } from "../work/collector.js";
 import type { Driver } from "../work/parts.js";
 import { ABORTABLE, ABORTED, ATTACHED, RETURNED } from "../work/states.js";
 import type { Work } from "../work/work.js";
-import type { Direct, Handler, Step } from "./handler.js";
+import { type Handler, type Step, stillHolds } from "./handler.js";
 import type { Stored } from "./storing.js";
 
 /** Takes one event to its subscribers, and ends its send. This is the one loop; generated code hands over to it. */
@@ -105,7 +105,7 @@ export class Publication implements Driver {
         if (!this.mayRun(step)) continue;
         const { direct, handler } = step;
         const result =
-          direct !== undefined && handler.successor === undefined && stillHolds(direct)
+          direct !== undefined && stillHolds(direct)
             ? direct.call.call(direct.target, work.envelope.message, direct.dependencies)
             : step.run((this.delivery = work.child(work.envelope, handler, work.scopeOwner)));
         if (result !== undefined && (result instanceof Promise || isThenable(result))) return result;
@@ -159,9 +159,4 @@ export class Publication implements Driver {
     }
     return work.end();
   }
-}
-
-function stillHolds({ target, method, call }: Direct): boolean {
-  // A name in the source is looked up faster than one in a variable.
-  return target === undefined || (method === "handle" ? target.handle : target[method]) === call;
 }

@@ -1,6 +1,6 @@
 import { demand, demandFunction, demandNumber, demandOptions } from "../../common/arguments.js";
 import { reasonOf } from "../../common/error-text.js";
-import { after, contained } from "../../common/in-turn.js";
+import { after, isThenable } from "../../common/in-turn.js";
 import { nameOf } from "../../common/names.js";
 import { type SchemaIssue, type StandardSchema, isSchema, pathOf } from "../../common/standard-schema.js";
 import { type AnyRegistration, type Class, instance, token } from "../../container/index.js";
@@ -46,15 +46,20 @@ export function validates<Message extends object>(
     "a Standard Schema or a function",
     check,
   );
-  const faultsOf = (message: Message): unknown =>
-    isSchema(check) ? after(check["~standard"].validate(message), ({ issues }) => issues) : check(message);
+  const faultsOf = isSchema(check)
+    ? (message: Message) => after(check["~standard"].validate(message), ({ issues }) => issues)
+    : check;
   const issuesOf = (message: Message): unknown => {
     let faults: unknown;
-    const checking = contained(
-      () => after(faultsOf(message), (found) => void (faults = found)),
-      (error) => (faults = error instanceof ValidationError ? error.issues : reasonOf(error) || false),
-    );
-    return after(checking, () => asIssues(faults as Faults));
+    try {
+      faults = faultsOf(message);
+    } catch (error) {
+      return thrownIssues(error);
+    }
+    if (faults === true || faults === undefined) return undefined;
+    return isThenable(faults)
+      ? Promise.resolve(faults as PromiseLike<Faults>).then(asIssues, thrownIssues)
+      : asIssues(faults as Faults);
   };
   return functionRule("validates", "validator", type, issuesOf, {});
 }
@@ -89,6 +94,10 @@ function functionRule(
   demandNumber("order", options.order, -Infinity);
   const carrier = instance(token(`${call}(${nameOf(type)})`), undefined);
   return withRule(carrier, { role, type, callback: callback as Rule["callback"], order: options.order });
+}
+
+function thrownIssues(error: unknown): ValidationIssue[] {
+  return asIssues(error instanceof ValidationError ? error.issues : reasonOf(error) || false);
 }
 
 function asIssues(faults: Faults): ValidationIssue[] {

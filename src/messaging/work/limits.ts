@@ -1,9 +1,8 @@
 import { ignore, isThenable } from "../../common/in-turn.js";
-import { remembered } from "../../common/lists.js";
 import { startTimer } from "../../common/timers.js";
 import { TimeoutError } from "../messages/errors.js";
-import { ABORTABLE, FAILED, ROUND } from "./states.js";
-import type { Thrown } from "./parts.js";
+import { ABORTABLE, ABORTED, FAILED, GIVEN_UP, LIMITED, ROUND } from "./states.js";
+import type { Caller, Thrown } from "./parts.js";
 import { abortBelow, inherited } from "./tree.js";
 import type { Work } from "./work.js";
 
@@ -15,40 +14,95 @@ export type Dispatch = (work: Work) => unknown;
  * The caller is then rejected at once, and the work goes on, abandoned, until it settles.
  */
 export function limited(work: Work, dispatch: Dispatch, signal?: AbortSignal, timeout?: number): unknown {
+  if (signal === undefined && timeout === undefined && (work.state & (ABORTABLE | ABORTED)) === 0)
+    return dispatch(work);
   if (signal?.aborted) return work.fail(signal.reason);
   if (work.aborted) return work.fail(work.reason);
-  if (signal === undefined && timeout === undefined && (work.state & ABORTABLE) === 0) return dispatch(work);
 
-  work.state |= ABORTABLE;
-  let giveUp: (reason: unknown) => void = ignore;
-  let gaveUp = false as boolean;
-  const stopFollowing = signal && follow(signal, work);
-  const stopTimer = timeout === undefined ? undefined : startTimer(timeout, () => expire(work, timeout));
-  const stop = (work.more.onEnd = (): void => (stopFollowing?.(), stopTimer?.()));
-  work.onAbort((reason) => {
-    gaveUp = true;
-    stop();
-    work.abandon();
-    giveUp(reason);
-  });
-
+  work.state |= ABORTABLE | LIMITED;
+  work.attach();
+  if (signal !== undefined || timeout !== undefined)
+    work.more.caller = new WaitingCaller(work, signal, timeout);
   let result: unknown;
   try {
     result = dispatch(work);
   } catch (error) {
-    if (!gaveUp) throw error;
+    if ((work.state & GIVEN_UP) === 0) throw error;
   }
-  if (!gaveUp && !isThenable(result)) return result;
-  const answer = new Promise((resolve, reject) => {
-    giveUp = (reason) => {
-      // When the abort came from above, its own caller has heard of it.
-      if (!work.extras!.abort) answer.catch(ignore);
-      reject(reason);
-    };
-    if (gaveUp) reject(work.reason);
-    if (isThenable(result)) result.then(resolve, reject);
-  });
-  return answer;
+  if ((work.state & GIVEN_UP) === 0 && !isThenable(result)) return result;
+  return ((work.more.caller ??= new WaitingCaller(work)) as WaitingCaller).answerFrom(result);
+}
+
+/** The calls that follow one signal, in order. They share one real listener, as Node warns about more than ten. */
+interface Followers {
+  first: WaitingCaller | undefined;
+  last: WaitingCaller | undefined;
+  readonly signal: AbortSignal;
+  readonly abort: () => void;
+}
+
+const followersOf = new WeakMap<AbortSignal, Followers>();
+
+function newFollowers(signal: AbortSignal): Followers {
+  const abort = (): void => {
+    for (let caller; (caller = followers.first);) {
+      caller.stop();
+      abortBelow([caller.work], signal.reason);
+    }
+  };
+  const followers: Followers = { first: undefined, last: undefined, signal, abort };
+  followersOf.set(signal, followers);
+  return followers;
+}
+
+/** A caller with its own signal or timeout, or one that has had to wait. */
+class WaitingCaller implements Caller {
+  private before: WaitingCaller | undefined = undefined;
+  private after: WaitingCaller | undefined = undefined;
+  private followers: Followers | undefined = undefined;
+  private stopTimer: (() => void) | undefined = undefined;
+  private answer: Promise<unknown> | undefined = undefined;
+  private reject: (reason: unknown) => void = ignore;
+
+  constructor(
+    readonly work: Work,
+    signal?: AbortSignal,
+    timeout?: number,
+  ) {
+    if (timeout !== undefined) this.stopTimer = startTimer(timeout, expire.bind(undefined, work, timeout));
+    if (signal === undefined) return;
+    const followers = (this.followers = followersOf.get(signal) ?? newFollowers(signal));
+    if (followers.last !== undefined) (this.before = followers.last).after = this;
+    else signal.addEventListener("abort", ((followers.first = this), followers.abort));
+    followers.last = this;
+  }
+
+  answerFrom(result: unknown): Promise<unknown> {
+    return (this.answer = new Promise((resolve, reject) => {
+      this.reject = reject;
+      if ((this.work.state & GIVEN_UP) !== 0) reject(this.work.reason);
+      if (isThenable(result)) result.then(resolve, reject);
+    }));
+  }
+
+  giveUp(reason: unknown): void {
+    // When the abort came from above, its own caller has heard of it.
+    if (!this.work.extras!.abort) this.answer?.catch(ignore);
+    this.reject(reason);
+  }
+
+  stop(): void {
+    const { followers, before, after } = this;
+    this.stopTimer?.();
+    this.followers = this.stopTimer = undefined;
+    if (followers === undefined) return;
+    if (before !== undefined) before.after = after;
+    else followers.first = after;
+    if (after !== undefined) after.before = before;
+    else followers.last = before;
+    this.before = this.after = undefined;
+    if (followers.first === undefined) followers.signal.removeEventListener("abort", followers.abort);
+  }
 }
 
 /** Calls `listener` once, at the moment that the caller of `work` has its outcome. Leaving a stream is no failure. */
@@ -77,19 +131,4 @@ function expire(work: Work, timeout: number): void {
   // An attempt that timed out has failed, even if its handler goes on to succeed.
   if ((work.state & ROUND) !== 0) work.state |= FAILED;
   abortBelow([work], new TimeoutError(work.envelope.message, timeout));
-}
-
-const followers = new WeakMap<AbortSignal, { nodes: Set<Work>; abort: () => void }>();
-
-/** Listens to a caller's signal. Calls share one real listener, as Node warns about more than ten. */
-function follow(signal: AbortSignal, work: Work): () => void {
-  const { nodes, abort } = remembered(followers, signal, () => {
-    const all = new Set<Work>();
-    return { nodes: all, abort: () => all.forEach((node) => abortBelow([node], signal.reason)) };
-  });
-  if (nodes.size === 0) signal.addEventListener("abort", abort);
-  nodes.add(work);
-  return () => {
-    if (nodes.delete(work) && nodes.size === 0) signal.removeEventListener("abort", abort);
-  };
 }

@@ -35,6 +35,13 @@ export interface Driver {
   outOfSight?(): string[];
 }
 
+/** A caller who can give up on a node. */
+export interface Caller {
+  /** Lets go of its signal and its timer. */
+  stop(): void;
+  giveUp(reason: unknown): void;
+}
+
 /** Takes the items of a stream. */
 export interface Sink {
   /** Whether its reader has left. */
@@ -51,6 +58,7 @@ export class Extras {
   abort: { readonly reason: unknown } | undefined = undefined;
   controller: AbortController | undefined = undefined;
   onAbort: Set<(reason: unknown) => void> | undefined = undefined;
+  caller: Caller | undefined = undefined;
   onEnd: (() => void) | undefined = undefined;
   onChildChanged: (() => void) | undefined = undefined;
   /** Set while it waits for its children: ends that wait as its time running out would. */

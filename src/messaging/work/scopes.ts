@@ -1,5 +1,5 @@
 import { CallMark, marksAbove } from "../../common/call-chain.js";
-import type { Component, Owner, Scope } from "../../container/index.js";
+import type { Component, Owner, Plan, Scope } from "../../container/index.js";
 import { Envelope, SendSettings } from "./envelope.js";
 import type { ScopeUser } from "./parts.js";
 import { ABORTED, RETURNED, SCOPE_CLOSED } from "./states.js";
@@ -22,23 +22,37 @@ export function runLeased(
   const lease = work.leased();
   work.user = user;
   if (!hasCompany(work) || user.scoped.size === 0) return lease.run(user.plan!, call, work);
-  return (work.more.mark = new CallMark()).call(() => lease.run(user.plan!, call, work), undefined);
+  return runMarked(work, user.plan!, call);
+}
+
+function runMarked(work: Work, plan: Plan, call: (instance: unknown, work: Work) => unknown): unknown {
+  return (work.more.mark = new CallMark()).call(() => work.lease!.run(plan, call, work), undefined);
 }
 
 /** The node under which a caller's scope sends. Disposing the scope waits for all that is under it. */
 export function workOfScope(scope: Scope, root: Work): Work {
-  if (scope.work) return scope.work as Work;
+  return (scope.work as Work | undefined) ?? newWorkOf(scope, root);
+}
+
+function newWorkOf(scope: Scope, root: Work): Work {
   const { host } = root.envelope.settings;
   const work = Work.holder(
     root,
     new Envelope(scope, new SendSettings(host, "publish", undefined, scope.supplied)),
   );
-  const close = (): undefined => void (work.state |= SCOPE_CLOSED);
-  const isEmpty = (): boolean => work.newest === undefined && !close();
   work.more.scope = scope;
-  if (scope.ended) close();
-  else scope.beforeDispose(() => (isEmpty() ? undefined : work.drain(isEmpty).finally(close)));
+  if (scope.ended) work.state |= SCOPE_CLOSED;
+  else scope.beforeDispose(() => (closeIfEmpty(work) ? undefined : closeWhenEmpty(work)));
   return (scope.work = work);
+}
+
+function closeIfEmpty(work: Work): boolean {
+  if (work.newest === undefined) work.state |= SCOPE_CLOSED;
+  return work.newest === undefined;
+}
+
+function closeWhenEmpty(work: Work): Promise<void> {
+  return work.drain(() => closeIfEmpty(work)).finally(() => (work.state |= SCOPE_CLOSED));
 }
 
 /** The innermost running delivery, in the scope of `owner`, whose handler is or depends on `component`. */

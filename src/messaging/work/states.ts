@@ -24,3 +24,7 @@ export const OVER = 896;
 export const HOLDER = 1024;
 /** Its body's error is on its way to the caller, so any further one needs another way out. */
 export const THROWING = 2048;
+/** Its caller is freed at once if it is aborted. */
+export const LIMITED = 4096;
+/** That has happened. */
+export const GIVEN_UP = 8192;

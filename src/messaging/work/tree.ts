@@ -1,7 +1,7 @@
 import { NO_HANDLER, type Unfinished } from "../messages/errors.js";
 import { typeName } from "../messages/messages.js";
 import type { Extras } from "./parts.js";
-import { ABANDONED, ABORTED, ENDED, FAILED, HOLDER, ROUND } from "./states.js";
+import { ABANDONED, ABORTED, ENDED, FAILED, GIVEN_UP, HOLDER, LIMITED, ROUND } from "./states.js";
 import type { Work } from "./work.js";
 
 /** The children of a node, oldest first. */
@@ -46,7 +46,14 @@ export function abortBelow(tops: readonly Work[], reason: unknown): void {
   const nodes = withDescendants(tops).filter(({ state }) => (state & (ABORTED | HOLDER)) === 0);
   for (const node of nodes) node.state |= ABORTED;
   for (const node of nodes) if (((node.parent?.state ?? 0) & ABORTED) === 0) node.more.abort = { reason };
-  for (const { extras, driver } of nodes) {
+  for (const node of nodes) {
+    const { extras, driver } = node;
+    if ((node.state & (LIMITED | ENDED)) === LIMITED) {
+      node.state |= GIVEN_UP;
+      extras?.caller?.stop();
+      node.abandon();
+      extras?.caller?.giveUp(reason);
+    }
     for (const listener of extras?.onAbort ?? []) listener(reason);
     driver?.aborted?.();
     extras?.controller?.abort(reason);

@@ -306,6 +306,7 @@ export class Work {
     this.state |= ENDED;
     if (extras !== undefined) {
       const { failure, held } = extras;
+      extras.caller?.stop();
       extras.onEnd?.();
       extras.held = extras.onAbort = extras.onEnd = undefined;
       if (failure && (this.state & ABANDONED) !== 0) {
