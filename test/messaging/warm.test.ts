@@ -1,6 +1,6 @@
 import { expect, test, vi } from "vitest";
 import { RequestFor, component } from "wirebus";
-import { caught, coldAndWarm, gate, throwing, tick, wired } from "../support/parts.js";
+import { caught, coldAndWarm, doing, gate, throwing, tick, wired } from "../support/parts.js";
 
 class Note {}
 class Call extends RequestFor<unknown> {
@@ -78,4 +78,33 @@ test("idle waits for warm requests, in whatever order they finish", async () => 
     expect(idle).toHaveBeenCalledOnce();
     await Promise.all(replies);
   });
+});
+
+test("busy routes, of more classes than are compared first, still follow changes and keep subclasses apart", async () => {
+  const seen = [];
+  const types = Array.from({ length: 20 }, () => class {});
+  const { bus, container } = wired(
+    types.map((type, index) =>
+      doing(() => seen.push(index))
+        .subscribesTo(type)
+        .withMethod(),
+    ),
+  );
+  for (const Type of types) for (let count = 0; count < 1100; count++) bus.post(new Type());
+  expect(seen).toEqual(types.flatMap((_, index) => Array(1100).fill(index)));
+  class Special extends types[0] {}
+  const subscription = bus.subscribe(Special, () => void seen.push("special"));
+  container.register(
+    doing(() => seen.push("late"))
+      .subscribesTo(types[1])
+      .withMethod(),
+  );
+  await coldAndWarm(async () => {
+    seen.length = 0;
+    for (const Type of [types[0], Special, types[1], types[19]]) await bus.publish(new Type());
+    expect(seen).toEqual([0, 0, "special", 1, "late", 19]);
+  });
+  subscription.unsubscribe();
+  await container.dispose();
+  await expect(bus.publish(new types[0]())).rejects.toMatchObject({ code: "BUS_CLOSED" });
 });

@@ -11,55 +11,43 @@ import {
   type Subscription,
 } from "../messages/bus.js";
 import type { EventMessage, RequestFor, StreamOf } from "../messages/messages.js";
-import type { Entry } from "../routing/entries.js";
-import type { Route } from "../routing/route.js";
 import { StreamReader } from "../stages/stream.js";
 import { demandMessageClass } from "../subscriptions/rule.js";
 import type { Messaging } from "./messaging.js";
-
-const NO_ROUTES: ReadonlyMap<unknown, Route> = new Map();
 
 /** The bus as the objects of one owner have it. */
 export class BoundBus extends Bus {
   readonly #messaging: Messaging;
   readonly #owner: Owner | undefined;
-  readonly #events: ReadonlyMap<unknown, Route>;
-  readonly #requests: ReadonlyMap<unknown, Route>;
 
   /** With no `owner`, it is the bus of whatever the container itself owns. */
   constructor(messaging: Messaging, owner?: Owner) {
     super();
     this.#messaging = messaging;
     this.#owner = owner;
-    // Only an outermost message can go straight to its route's entry.
-    this.#events = owner ? NO_ROUTES : messaging.routes.byKind.event;
-    this.#requests = owner ? NO_ROUTES : messaging.routes.byKind.request;
   }
 
   publish(event: EventMessage, options?: PublishOptions): Promise<void> {
-    const entry = this.#entryFor(this.#events, event, options);
     const messaging = this.#messaging;
-    return (
-      entry ? entry(event, messaging.plain.publish) : messaging.send("publish", this.#owner, event, options)
-    ) as Promise<void>;
+    const sent = this.#isPlain(event, options)
+      ? messaging.events.send(event, messaging.plain.publish)
+      : undefined;
+    return (sent ?? messaging.send("publish", this.#owner, event, options)) as Promise<void>;
   }
 
   post(event: EventMessage, options?: PublishOptions): void {
-    const entry = this.#entryFor(this.#events, event, options);
     const messaging = this.#messaging;
-    void (entry && !messaging.outbox?.isInTransaction()
-      ? entry(event, messaging.plain.post)
-      : messaging.send("post", this.#owner, event, options));
+    const isPlain = this.#isPlain(event, options) && !messaging.outbox?.isInTransaction();
+    const sent = isPlain ? messaging.events.send(event, messaging.plain.post) : undefined;
+    void (sent ?? messaging.send("post", this.#owner, event, options));
   }
 
   request<Reply>(request: RequestFor<Reply>, options?: SendOptions): Promise<Reply> {
-    const entry = this.#entryFor(this.#requests, request, options);
     const messaging = this.#messaging;
-    return (
-      entry
-        ? entry(request, messaging.plain.request)
-        : messaging.send("request", this.#owner, request, options)
-    ) as Promise<Reply>;
+    const sent = this.#isPlain(request, options)
+      ? messaging.requests.send(request, messaging.plain.request)
+      : undefined;
+    return (sent ?? messaging.send("request", this.#owner, request, options)) as Promise<Reply>;
   }
 
   stream<Item>(request: StreamOf<Item>, options?: SendOptions): AsyncIterableIterator<Item> {
@@ -90,17 +78,14 @@ export class BoundBus extends Bus {
     return this.#messaging.idle();
   }
 
-  /** The entry for a message with no options, if its route has one. */
-  #entryFor(
-    routes: ReadonlyMap<unknown, Route>,
-    message: object | null | undefined,
-    options: unknown,
-  ): Entry | undefined {
-    return options !== undefined ||
-      message === undefined ||
-      message === null ||
-      this.#messaging.failures.running > 0
-      ? undefined
-      : routes.get(Object.getPrototypeOf(message))?.entry;
+  /** Only an outermost message with no options can go straight to its route's entry. */
+  #isPlain(message: object | null | undefined, options: unknown): boolean {
+    return (
+      options === undefined &&
+      this.#owner === undefined &&
+      message !== undefined &&
+      message !== null &&
+      this.#messaging.failures.running === 0
+    );
   }
 }

@@ -4,6 +4,7 @@ import { classOf } from "../../common/names.js";
 import type { Component, Container, Owner } from "../../container/index.js";
 import type { PublishOptions } from "../messages/bus.js";
 import type { DeliveryFailure } from "../messages/errors.js";
+import { EntryFinder } from "../routing/entry-finder.js";
 import { RouteTable } from "../routing/route-table.js";
 import { type RouteHost, stepFor } from "../routing/steps.js";
 import type { Step } from "../stages/handler.js";
@@ -30,6 +31,8 @@ export const messagingOf = new WeakMap<Container, Messaging>();
 export class Messaging implements RouteHost, BridgeTarget {
   readonly dispatcher: Dispatcher;
   readonly routes: RouteTable;
+  readonly events: EntryFinder;
+  readonly requests: EntryFinder;
   readonly root: Work;
   readonly failures: Failures;
   readonly queues: ReadonlyMap<string, Queue>;
@@ -47,6 +50,8 @@ export class Messaging implements RouteHost, BridgeTarget {
     this.routes = new RouteTable(this, parent?.routes, () =>
       family.notify("subscriptionsChanged", undefined),
     );
+    this.events = new EntryFinder(this.routes.byKind.event, container.compile);
+    this.requests = new EntryFinder(this.routes.byKind.request, container.compile);
     const dispatcher = (this.dispatcher = new Dispatcher(container, family, this.routes, parent?.root));
     const settings = (call: Call): SendSettings => new SendSettings(dispatcher, call);
     this.root = dispatcher.root;

@@ -1,6 +1,6 @@
 import { GeneratedCode } from "../../common/generated-code.js";
-import { DONE } from "../../common/in-turn.js";
-import type { Step } from "../stages/handler.js";
+import { DONE, isThenable } from "../../common/in-turn.js";
+import { type Step, stillHolds } from "../stages/handler.js";
 import { Publication } from "../stages/publication.js";
 import { Context } from "../work/context.js";
 import { Envelope, type SendSettings } from "../work/envelope.js";
@@ -31,29 +31,77 @@ export function plainEntry({ root }: RouteHost, dispatch: Dispatch): Entry {
     promiseOf(dispatch, new Work(root, new Envelope(message, settings), undefined, undefined));
 }
 
+/** The ways in which an entry hands a publish over to `Publication`, at the step of `index`. */
+interface HandOvers {
+  /** A subscriber that is called directly has no node, and until one has, neither has the send. */
+  readonly newSend: (message: object, settings: SendSettings) => Work;
+  readonly carryOn: (work: Work, index: number) => Promise<unknown>;
+  readonly resume: (
+    work: Work,
+    index: number,
+    delivery?: Work,
+    pending?: PromiseLike<unknown>,
+  ) => Promise<unknown>;
+  readonly recover: (
+    work: Work,
+    index: number,
+    delivery: Work | undefined,
+    error: unknown,
+  ) => Promise<unknown>;
+}
+
+function handOvers({ root, onUnhandled }: RouteHost, steps: readonly Step[]): HandOvers {
+  const rest = (work: Work, index: number): Publication =>
+    new Publication(work, steps, onUnhandled, index, index > 0);
+  return {
+    newSend: (message, settings) => new Work(root, new Envelope(message, settings), undefined, undefined),
+    carryOn: (work, index) => promiseOf(() => rest(work, index).run(), work),
+    resume: (work, index, delivery, pending) =>
+      pending
+        ? (rest(work, index).resume(delivery, pending) as Promise<unknown>)
+        : promiseOf(() => rest(work, index).resume(delivery, undefined), work),
+    recover: (work, index, delivery, error) =>
+      promiseOf(() => rest(work, index).recover(delivery, error), work),
+  };
+}
+
+/** The entry, with no generated code, of an event whose subscribers can all be called directly. */
+export function directPublish(host: RouteHost, steps: readonly Step[]): Entry | undefined {
+  if (steps.length === 0 || steps.some(({ direct, conditional }) => !direct || conditional)) return undefined;
+  const { newSend, carryOn, resume, recover } = handOvers(host, steps);
+  const directs = steps.map(({ direct }) => direct!);
+  return (message, settings) => {
+    for (let index = 0; index < directs.length; index++) {
+      const direct = directs[index]!;
+      if (!stillHolds(direct)) return carryOn(newSend(message, settings), index);
+      let result: unknown;
+      try {
+        result = direct.call.call(direct.target, message, direct.dependencies);
+        if (result === undefined || !isThenable(result)) continue;
+      } catch (error) {
+        return recover(newSend(message, settings), index + 1, undefined, error);
+      }
+      return resume(newSend(message, settings), index + 1, undefined, result);
+    }
+    return DONE;
+  };
+}
+
 /**
  * Unrolls the start of an event's route, so that each subscriber has a call site of its own. It covers those that take
  * every event, return at once and leave nothing to do; on anything else it hands over to `Publication`.
  */
-export function compilePublish({ root, onUnhandled }: RouteHost, steps: readonly Step[]): Entry | undefined {
+export function compilePublish(host: RouteHost, steps: readonly Step[]): Entry | undefined {
   const end = steps.findIndex(({ conditional }) => conditional);
   const plain = end < 0 ? steps : steps.slice(0, end);
   if (plain.length === 0 || steps.length > COMPILE_LIMIT) return undefined;
   const code = new GeneratedCode();
-  const rest = (work: Work, index: number): Publication =>
-    new Publication(work, steps, onUnhandled, index, index > 0);
-  // A subscriber that is called directly has no node, and until one has, neither has the send.
-  const newSend = (message: object, settings: SendSettings): Work =>
-    new Work(root, new Envelope(message, settings), undefined, undefined);
+  const { newSend, ...ways } = handOvers(host, steps);
   const [carryOn, resume, recover] = [
-    (work: Work, index: number) => promiseOf(() => rest(work, index).run(), work),
-    (work: Work, index: number, delivery?: Work, pending?: Promise<unknown>) =>
-      pending
-        ? rest(work, index).resume(delivery, pending)
-        : promiseOf(() => rest(work, index).resume(delivery, undefined), work),
-    (work: Work, index: number, delivery: Work | undefined, error: unknown) =>
-      promiseOf(() => rest(work, index).recover(delivery, error), work),
-  ].map((it) => code.refer(it)) as [string, string, string];
+    code.refer(ways.carryOn),
+    code.refer(ways.resume),
+    code.refer(ways.recover),
+  ];
   const node = code.refer(Work);
   const hasNodes = plain.some(({ direct }) => !direct);
   const send = hasNodes ? "w" : `${code.refer(newSend)}(m,s)`;
@@ -74,7 +122,7 @@ export function compilePublish({ root, onUnhandled }: RouteHost, steps: readonly
       `${direct ? "" : `d.state=${OVER}`}}`
     );
   });
-  const opening = `const e=new ${code.refer(Envelope)}(m,s),w=new ${node}(${code.refer(root)},e,undefined,undefined);`;
+  const opening = `const e=new ${code.refer(Envelope)}(m,s),w=new ${node}(${code.refer(host.root)},e,undefined,undefined);`;
   const more = `return ${carryOn}(${send},${plain.length});`;
   const closing = end >= 0 ? more : hasNodes ? `if(w.state!==0)${more}w.state=${OVER};` : "";
   return code.build(

@@ -6,7 +6,14 @@ import { Publication } from "../stages/publication.js";
 import { type Stored, storing } from "../stages/storing.js";
 import type { Dispatch } from "../work/limits.js";
 import type { Work } from "../work/work.js";
-import { COMPILE_LIMIT, type Entry, compilePublish, compileRequest, plainEntry } from "./entries.js";
+import {
+  COMPILE_LIMIT,
+  type Entry,
+  compilePublish,
+  compileRequest,
+  directPublish,
+  plainEntry,
+} from "./entries.js";
 import { type RouteHandlers, selectHandlers, twinsAmong } from "./selection.js";
 import { type RouteHost, requesting, stepFor } from "./steps.js";
 
@@ -28,6 +35,8 @@ export class Route {
   /** Set while a plain send can skip the general way in. */
   entry: Entry | undefined = undefined;
   wasUsed = false;
+  /** How often its entry has been looked up. */
+  lookUps = 0;
   #handlers: RouteHandlers | undefined;
   #pipeline: Pipeline | undefined;
   #specialised = false;
@@ -76,6 +85,7 @@ export class Route {
       if (kind === "event") this.entry = compilePublish(host, steps);
       else if (first && !first.conditional && !this.handlers.clash) this.entry = compileRequest(host, first);
     }
+    if (kind === "event" && dispatch === deliver) this.entry ??= directPublish(host, steps);
     // A post whose validator or wrapper fails needs the general way, which reports that.
     if (dispatch === deliver || kind !== "event") this.entry ??= plainEntry(host, dispatch);
   }
