@@ -4,7 +4,7 @@ import { remembered } from "../../common/lists.js";
 import type { Component, Contributor, ConventionResolver } from "../registration/component.js";
 import type { Definition } from "../registration/definition.js";
 import type { Dependency } from "../registration/dependency.js";
-import type { Key, Token } from "../registration/keys.js";
+import { type Key, type Token, ownRegistrationOf } from "../registration/keys.js";
 import { Registration, definitionOf } from "../registration/registration.js";
 import type { Resolver } from "../registration/scope.js";
 import { Catalogue, byId } from "./catalogue.js";
@@ -149,6 +149,7 @@ export class Registry {
     const origin = originOf(service);
     const general = origin && this.#genericOf(origin.family);
     let offer: unknown = general && (general.definition.source as (of: unknown) => unknown)(origin.argument);
+    offer ??= ownRegistrationOf(service, (name) => this.lineage.some((it) => it.facilities.has(name)));
     for (const resolver of this.resolvers) offer ??= resolver(service, consumer);
     refuseOtherCopy("What a resolver returns", offer);
     if (offer === undefined) return this.parent?.derive(service, consumer);

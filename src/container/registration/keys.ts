@@ -1,6 +1,6 @@
 import { demand } from "../../common/arguments.js";
 import { refuseOtherCopy } from "../../common/copies.js";
-import { nameOf } from "../../common/names.js";
+import { isObject, nameOf } from "../../common/names.js";
 
 declare const provides: unique symbol;
 
@@ -43,7 +43,9 @@ export function token<T>(name: string): Token<T> {
 
 /** Whether `value` can stand for a service. */
 export function isKey(value: unknown): value is Key {
-  return typeof value === "function" ? value.prototype !== undefined : "~wirebus token" in Object(value);
+  return typeof value === "function"
+    ? value.prototype !== undefined
+    : isObject(value) && "~wirebus token" in value;
 }
 
 /** Refuses what cannot stand for a service. */
@@ -56,4 +58,12 @@ export function demandKey(subject: string, value: unknown): asserts value is Key
 export function facilityOf(service: Key): string | undefined {
   const key = "~wirebus facility";
   return Object.hasOwn(service, key) ? (service as { [key]?: string })[key] : undefined;
+}
+
+/** The registration that one of wirebus's own services brings with it, for a container that has its facility. */
+export function ownRegistrationOf(service: Key, hasFacility: (name: string) => boolean): unknown {
+  const facility = facilityOf(service);
+  return facility && hasFacility(facility)
+    ? (service as { "~wirebus registration"?: unknown })["~wirebus registration"]
+    : undefined;
 }

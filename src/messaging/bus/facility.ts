@@ -1,15 +1,7 @@
 import { refuseOtherCopy } from "../../common/copies.js";
 import { remembered } from "../../common/lists.js";
 import { keepOpaque } from "../../common/opaque.js";
-import {
-  type Container,
-  type Facility,
-  type FacilityHooks,
-  type Key,
-  type Owner,
-  currentOwner,
-  factory,
-} from "../../container/index.js";
+import type { Facility, FacilityHooks } from "../../container/index.js";
 import { Bus } from "../messages/bus.js";
 import { describeRoutes, routingProblems } from "../routing/inspection.js";
 import { DeadLetters } from "../stages/dead-letters.js";
@@ -20,9 +12,9 @@ import { Context } from "../work/context.js";
 import { BoundBus } from "./bound-bus.js";
 import { emittedBy } from "./emits.js";
 import { Family } from "./family.js";
-import { Inbox } from "./inbox.js";
 import { Messaging, messagingOf } from "./messaging.js";
 import { type MessagingOptions, checkMessagingOptions } from "./options.js";
+import { provided } from "./provided.js";
 import { windDown } from "./shutdown.js";
 
 /**
@@ -35,23 +27,17 @@ export function messaging(options: MessagingOptions = {}): Facility {
     name: FACILITY,
     install(container) {
       refuseOtherCopy("The container that messaging() is added to", container);
-      for (const [tag, type] of Object.entries({ Bus: BoundBus, Queues, DeadLetters, Inbox, Context }))
+      for (const [tag, type] of Object.entries({ Bus: BoundBus, Queues, DeadLetters, Context }))
         keepOpaque(type, tag);
       const hooks = open(new Messaging(container, new Family(options)));
       const rootBuses = new WeakMap<Messaging, Bus>();
-      // By owner, so that a child container gets its own.
-      const provide = <T>(service: Key<T>, of: (messaging: Messaging, owner: Owner) => T): Container =>
-        container.register(
-          factory(service, [currentOwner()], (owner) => of(messagingOf.get(owner.container)!, owner))
-            .transient()
-            .external(),
-        );
-      provide(Bus, (it, owner) =>
-        owner.scope ? new BoundBus(it, owner) : remembered(rootBuses, it, () => new BoundBus(it)),
+      container.register(
+        provided(Bus, (it, owner) =>
+          owner.scope ? new BoundBus(it, owner) : remembered(rootBuses, it, () => new BoundBus(it)),
+        ),
+        provided(Queues, ({ family }) => family.queues),
+        provided(DeadLetters, ({ family }) => family.deadLetters),
       );
-      provide(Queues, ({ family }) => family.queues);
-      provide(DeadLetters, ({ family }) => family.deadLetters);
-      provide(Inbox, (it) => new Inbox(it));
       return hooks;
     },
   };

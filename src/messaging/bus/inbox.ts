@@ -2,7 +2,8 @@ import { THIS_COPY } from "../../common/copies.js";
 import { DISPOSE } from "../../common/disposal.js";
 import { promised } from "../../common/in-turn.js";
 import { remembered } from "../../common/lists.js";
-import type { Class, Scope } from "../../container/index.js";
+import { keepOpaque } from "../../common/opaque.js";
+import type { AnyRegistration, Class, Scope } from "../../container/index.js";
 import type { MessageContext, Subscription } from "../messages/bus.js";
 import type { DeliveryFailure } from "../messages/errors.js";
 import { validate, validated } from "../stages/outgoing.js";
@@ -17,6 +18,7 @@ import { arrived } from "./arriving.js";
 import { endpointOf } from "./endpoint.js";
 import type { Family } from "./family.js";
 import type { Messaging } from "./messaging.js";
+import { provided } from "./provided.js";
 import type { Arrival, BusWatcher, Endpoint, QueuedSubscription } from "./seam.js";
 
 /** The bus's door for transports and tools: it delivers messages that arrive, and can be watched. */
@@ -29,6 +31,12 @@ export class Inbox {
   /** @internal */
   static get "~wirebus facility"(): string {
     return "messaging";
+  }
+
+  /** @internal It registers itself on first use, so that a bundle which never names it holds none of the seam. */
+  static get "~wirebus registration"(): AnyRegistration {
+    keepOpaque(Inbox, "Inbox");
+    return provided(Inbox, (messaging) => new Inbox(messaging));
   }
 
   readonly #messaging: Messaging;
