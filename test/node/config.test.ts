@@ -6,7 +6,7 @@ import { parse } from "jsonc-parser";
 import { describe, expect, test, vi } from "vitest";
 import { Container, component, setting, value } from "wirebus";
 import { ConfigError, configFile, envFile, environment } from "wirebus/node";
-import { folderWith, projectText, root } from "../support/files.js";
+import { folderWith, insidePackage, projectText, root } from "../support/files.js";
 import { caught, wired } from "../support/parts.js";
 
 const fixtures = join(root, "test/node/fixtures/config-v1");
@@ -181,4 +181,20 @@ test("files that include the same files twice over are each read once", async ()
     ]),
   );
   expect(new Container().install(await load({ include: ["0.json"] }, ladder)).resolve(setting("a"))).toBe(1);
+});
+
+test("a module's function is registered by its entry, and can replace another", async () => {
+  const module = `
+    import { defineRequest, handler } from "wirebus";
+    export const Quote = defineRequest("quote");
+    export const cheap = handler(Quote, {}, () => 1);
+    export const dear = handler(Quote, {}, () => 2);`;
+  const components = [
+    { module: "./prices.js", export: "cheap" },
+    { module: "./prices.js", export: "dear", replace: true },
+  ];
+  const folder = folderWith({ "prices.js": module, "app.json": { components } }, insidePackage);
+  const { container, bus } = wired();
+  await container.install(await configFile(join(folder, "app.json"))).start();
+  expect(await bus.request((await import(join(folder, "prices.js"))).Quote())).toBe(2);
 });
