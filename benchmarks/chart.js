@@ -15,7 +15,7 @@ function panel({ workload, results }, x, y) {
       ];
       return (
         `<text x="${PANEL.label - 6}" y="${top + 11}" text-anchor="end">${name}</text>` +
-        `<rect x="${PANEL.label}" y="${top}" width="${width}" height="14" fill="${COLOURS[name] ?? "#a3a9b0"}"/>` +
+        `<rect x="${PANEL.label}" y="${top}" width="${width}" height="14" fill="${COLOURS[name] ?? (name.startsWith(OURS) ? COLOURS[OURS] : "#a3a9b0")}"/>` +
         `<text x="${PANEL.label + width + 5}" y="${top + 11}">${figure(median)}</text>`
       );
     });

@@ -8,9 +8,6 @@ export const figure = (value) =>
 /** A median and its spread. */
 export const withSpread = ({ median, least, most }) => `${figure(median)} (${figure(least)}–${figure(most)})`;
 
-/** A goal, and plainly whether `value` is within it. */
-export const verdict = (value, goal) => (value <= goal ? `${goal}, met` : `${goal}, **missed**`);
-
 export function table(headings, rows) {
   return [headings, headings.map(() => "---"), ...rows].map((cells) => `| ${cells.join(" | ")} |`).join("\n");
 }

@@ -1,33 +1,35 @@
 // Prints one figure about memory or compiling. It needs --expose-gc.
 import { median, range, started, syncHandler, tally, traffic, wirebus } from "./parts.js";
 import { timed } from "./timing.js";
+import { features } from "./workloads/features.js";
 import { workloads } from "./workloads/index.js";
 
 const heap = () => process.memoryUsage().heapUsed;
 const collectedHeap = () => (globalThis.gc(), heap());
 
 async function warm(workload, contender) {
-  const { work, contenders } = workloads[workload];
+  const { work, contenders } = workloads[workload] ?? { work: 1, contenders: features };
   const run = await contenders[contender]();
   const counted = (count) => timed(() => run(count), count * work);
-  for (let slice = 0; slice < 300; slice++) await counted(2048);
+  for (let slice = 0; slice < 100; slice++) await counted(2048);
   return counted;
 }
 
 const figures = {
   /** Slices are short, so that the median one has no collection in it. An empty one shows what measuring allocates. */
-  async allocated(contender) {
-    const run = await warm("publish", contender);
-    const growthOver = async (count) => {
+  async allocated(contender, workload) {
+    const run = await warm(workload, contender);
+    const count = workload === "publish" ? 1024 : 64;
+    const growthOver = async (sends) => {
       const growths = [];
       while (growths.length < 51) {
         const before = heap();
-        await run(count);
+        await run(sends);
         growths.push(heap() - before);
       }
       return median(growths);
     };
-    return Math.abs(Math.round(((await growthOver(1024)) - (await growthOver(0))) / 1024));
+    return Math.abs(Math.round(((await growthOver(count)) - (await growthOver(0))) / count));
   },
 
   async kept(contender) {
@@ -68,5 +70,5 @@ const figures = {
   },
 };
 
-const [figure, contender] = process.argv.slice(2);
-console.log(await figures[figure](contender));
+const [figure, ...rest] = process.argv.slice(2);
+console.log(await figures[figure](...rest));

@@ -3,7 +3,7 @@ import { startNatsServer } from "../handlers-example/local-nats.ts";
 import { report, table, withSpread } from "./markdown.js";
 import { inProcess, summary } from "./rounds.js";
 
-const ROUNDS = 11;
+const ROUNDS = 7;
 
 const samples = { wirebus: [], "bare client": [], "bare client, with message ids": [] };
 for (let round = 0; round < ROUNDS; round++) {

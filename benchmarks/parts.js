@@ -15,8 +15,17 @@ export function distinct(source, values = {}) {
   );
 }
 
+/** How the traffic is made up, unless a contender's arguments say otherwise. */
+export const shape = { classes: KINDS, order: "mixed" };
+
+const ORDERS = {
+  mixed: (_, random) => random,
+  "in turn": (index) => index,
+  "in runs": (index) => index >> 7,
+};
+
 /** Message classes, and 1,024 messages of them in a fixed, mixed order. `kinds[i]` is the class of `messages[i]`. */
-export function traffic(Base = Object, count = KINDS) {
+export function traffic(Base = Object, count = shape.classes) {
   const parent = Base === Object ? ["", ""] : ["extends Base", "super();"];
   const types = range(count).map((kind) =>
     distinct(`class Message${kind} ${parent[0]} { constructor() { ${parent[1]} this.amount = 1; } }`, {
@@ -24,7 +33,9 @@ export function traffic(Base = Object, count = KINDS) {
     }),
   );
   let seed = 1;
-  const kinds = range(1024).map(() => (seed = (seed * 48271) % 2147483647) % count);
+  const kinds = range(1024).map(
+    (index) => ORDERS[shape.order](index, (seed = (seed * 48271) % 2147483647)) % count,
+  );
   return { types, kinds, messages: kinds.map((kind) => new types[kind]()) };
 }
 

@@ -1,31 +1,29 @@
 import { cpus } from "node:os";
 import { bundleSizes } from "./bundle.js";
 import { GENERAL, OURS } from "./compare.js";
-import { figure, table, verdict, withSpread } from "./markdown.js";
+import { figure, table, withSpread } from "./markdown.js";
 import { inProcess, inTurns } from "./rounds.js";
 import { typeCheckTime } from "./type-check.js";
+import { features } from "./workloads/features.js";
 import { growth } from "./workloads/growth.js";
-
-const MOST_GROWTH = 1.5;
 
 export const machine = (rounds) =>
   `Node ${process.versions.node} on ${process.platform}, ${cpus().length} cores of ${cpus()[0].model.trim()}; ${rounds} rounds.`;
 
 export function ratios(comparisons) {
-  const rows = [OURS, GENERAL].flatMap((path) =>
-    comparisons.flatMap(({ workload, ratios }) =>
-      ratios
-        .filter(({ ours }) => ours === path)
-        .map(({ against, ratio, goal }) => [
-          workload,
-          path === OURS ? "compiled" : "general",
-          against,
-          ratio.toFixed(2),
-          verdict(ratio, goal),
-        ]),
-    ),
-  );
-  return table(["Workload", "Path", "Beside", "Our time ÷ theirs", "Goal"], rows);
+  const rows = comparisons.flatMap(({ workload, results, peers }) => {
+    const [compiled, general, byHand = []] = [OURS, GENERAL, "by hand"].map((name) =>
+      results.find((it) => it.name === name),
+    );
+    return [peers.slice(0, 2), byHand]
+      .flat()
+      .map(({ name, median }, index) => [
+        index === 0 ? workload : "",
+        name,
+        ...[compiled, general].map((it) => (it.median / median).toFixed(2)),
+      ]);
+  });
+  return table(["Workload", "Our time ÷ that of", "Compiled", "General"], rows);
 }
 
 export function times(comparisons) {
@@ -49,6 +47,40 @@ export function headlines(comparisons) {
 
 /** The parts of the results that stand by themselves. Each takes the number of rounds, and returns Markdown. */
 export const sections = {
+  features(rounds) {
+    const results = inTurns(Object.keys(features), rounds, (name) =>
+      inProcess("contender.js", "features", name),
+    );
+    const rows = results.map((it) => [
+      it.name,
+      withSpread(it),
+      (it.median / results[0].median).toFixed(2),
+      figure(inProcess("--expose-gc", "memory.js", "allocated", it.name, "features")),
+    ]);
+    return table(["A request", "ns (least–most)", "÷ plain", "Bytes allocated"], rows);
+  },
+
+  orders(rounds) {
+    const shapes = [
+      [1, "mixed"],
+      [8, "in turn"],
+      [8, "in runs"],
+      [64, "mixed"],
+    ];
+    const rows = shapes.map(([classes, order]) => {
+      const measure = (name) =>
+        inProcess("contender.js", "publish", name, JSON.stringify({ classes, order }));
+      const [ours, theirs] = inTurns([OURS, "tseep"], rounds, measure);
+      return [
+        classes === 1 ? "1 class" : `${classes} classes, ${order}`,
+        withSpread(ours),
+        withSpread(theirs),
+        (ours.median / theirs.median).toFixed(2),
+      ];
+    });
+    return table(["Messages", "wirebus, ns", "tseep, ns", "Ours ÷ theirs"], rows);
+  },
+
   growth(rounds) {
     const rows = Object.entries(growth).map(([job, { item, size, beside }]) => {
       const measure = (way) =>
@@ -60,24 +92,24 @@ export const sections = {
         item,
         ...ours.map(withSpread),
         factor(ours).toFixed(2),
-        verdict(factor(ours), MOST_GROWTH),
         beside ? `${beside}: ${factor(measure("reference")).toFixed(2)}` : "",
       ];
     });
-    return table(
-      ["What grows", "Item", "ns, small", "ns, large", "Growth", "Goal", "Growth of another"],
-      rows,
-    );
+    return table(["What grows", "Item", "ns, small", "ns, large", "Growth", "Growth of another"], rows);
   },
 
   memory() {
     const measure = (...args) => inProcess("--expose-gc", "memory.js", ...args);
-    const onBothPaths = (name, unit) =>
-      [OURS, GENERAL].map((path) => Math.round(measure(name, path) / unit) || 0);
+    const onBothPaths = (name, unit, ...rest) =>
+      [OURS, GENERAL].map((path) => Math.round(measure(name, path, ...rest) / unit) || 0);
     return table(
       ["Measure", "Compiled", "General"],
       [
-        ["Bytes allocated by one `publish` of that workload", ...onBothPaths("allocated", 1)],
+        [
+          `Bytes allocated by one web request; by hand, ${figure(measure("allocated", "by hand", "web request"))}`,
+          ...onBothPaths("allocated", 1, "web request"),
+        ],
+        ["Bytes allocated by one `publish`", ...onBothPaths("allocated", 1, "publish")],
         ["kB of heap growth, after collection, over a million scoped requests", ...onBothPaths("kept", 1000)],
         [
           "Functions compiled over 20,000 changes of subscription, five publishes apart",

@@ -15,10 +15,10 @@ export async function timed(run, work) {
 }
 
 /** The median nanoseconds for each operation of `run(count)` once it is warm. Each must do `work` units. */
-export async function steadyTime(run, work) {
+export async function steadyTime(run, work, warmUp = WARM_UP) {
   let count = 1024;
   const slice = () => timed(() => run(count), count * work);
-  for (const until = performance.now() + WARM_UP; performance.now() < until;)
+  for (const until = performance.now() + warmUp; performance.now() < until;)
     if ((await slice()) < SLICE / 2) count *= 2;
   const times = [];
   while (times.length < SLICES) times.push(((await slice()) * 1e6) / count);

@@ -9,20 +9,25 @@ export async function mediatorWith() {
   });
 }
 
+/** An application with @nestjs/cqrs, whose providers `providersFrom` makes from all that Nest exports. */
+export async function nestApplication(providersFrom) {
+  await import("reflect-metadata");
+  const nest = {
+    ...(await import("@nestjs/common")),
+    ...(await import("@nestjs/core")),
+    ...(await import("@nestjs/cqrs")),
+  };
+  class App {}
+  nest.Module({ imports: [nest.CqrsModule.forRoot()], providers: providersFrom(nest) })(App);
+  return { nest, application: await nest.NestFactory.createApplicationContext(App, { logger: false }) };
+}
+
 /** Sends commands through @nestjs/cqrs. `providersFor` returns the providers of one class of command. */
 export async function nestCommands(providersFor) {
-  await import("reflect-metadata");
-  const [common, { NestFactory }, cqrs] = [
-    await import("@nestjs/common"),
-    await import("@nestjs/core"),
-    await import("@nestjs/cqrs"),
-  ];
   const { types, messages } = traffic();
-  class App {}
-  common.Module({
-    imports: [cqrs.CqrsModule.forRoot()],
-    providers: types.flatMap((type) => providersFor(type, { ...common, ...cqrs })),
-  })(App);
-  const bus = (await NestFactory.createApplicationContext(App, { logger: false })).get(cqrs.CommandBus);
+  const { nest, application } = await nestApplication((it) =>
+    types.flatMap((type) => providersFor(type, it)),
+  );
+  const bus = application.get(nest.CommandBus);
   return { bus, messages, run: awaiting((i) => bus.execute(messages[i])) };
 }

@@ -14,12 +14,16 @@ import { mediatorWith } from "./peers.js";
 
 const SUBSCRIBERS = 3;
 
-async function subscribed(compile, handler) {
-  const { component, emits } = await wirebus();
+async function subscribed(compile, handler, asFunction) {
+  const { component, emits, subscriber } = await wirebus();
   const { types, kinds, messages } = traffic();
   const publishers = types.map((type) => distinct("class { event = emits(type); }", { emits, type }));
   const subscribers = types.flatMap((type) =>
-    range(SUBSCRIBERS).map(() => component(handler()).subscribesTo(type).withMethod()),
+    range(SUBSCRIBERS).map(() =>
+      asFunction
+        ? subscriber(type, {}, distinct("(message) => { tally.work += message.amount; }"))
+        : component(handler()).subscribesTo(type).withMethod(),
+    ),
   );
   const { container, bus } = await started(
     [...publishers.map((it) => component(it)), ...subscribers],
@@ -74,6 +78,16 @@ export const publish = {
       const { bus, messages } = await subscribed(compile, syncHandler);
       return looping((i) => bus.publish(messages[i]));
     }),
+    async "wirebus, functions"() {
+      const { bus, messages } = await subscribed(true, syncHandler, true);
+      return looping((i) => bus.publish(messages[i]));
+    },
+    async "wirebus, with a context"() {
+      const handler = () =>
+        distinct("class { handle(message, context) { tally.work += message.amount * context.attempt; } }");
+      const { bus, messages } = await subscribed(true, handler);
+      return looping((i) => bus.publish(messages[i]));
+    },
     ...emitters,
   },
 };
