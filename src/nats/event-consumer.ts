@@ -94,7 +94,7 @@ export class EventConsumer implements Receiver {
   receive(message: Msg): void {
     const pulled = new Pulled(message, this.first.name);
     const addressee = message.headers?.get(REPLAY_FOR);
-    const earlier = this.#unburied.get(pulled.key);
+    const earlier = this.#unburied.size > 0 && this.#unburied.get(pulled.key);
     const attempts = this.#spec?.subscribers[0]!.endpoint.attempts ?? Infinity;
     this.#inHand.add(pulled);
     if (addressee && addressee !== this.first.name) this.#answer(pulled, ACK);

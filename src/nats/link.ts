@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import {
   JetStreamApiError,
-  type JetStreamClient,
+  type ApiError,
   type JetStreamManager,
   jetstreamManager,
 } from "@nats-io/jetstream";
@@ -10,7 +10,6 @@ import {
   type MsgHdrs,
   type NatsConnection,
   PermissionViolationError,
-  RequestError,
   connect,
   headers,
 } from "@nats-io/transport-node";
@@ -24,6 +23,7 @@ import type { Troubles } from "../wire/troubles.js";
 import { NatsError, refusal } from "./errors.js";
 import { Names } from "./names.js";
 import type { Settings } from "./options.js";
+import { NO_RESPONDERS, Replies } from "./replies.js";
 import { ensureStreams } from "./streams.js";
 
 const STORE_ATTEMPT_TIMEOUT = 5000;
@@ -36,7 +36,6 @@ export const HEADER_ROOM = 512;
 /** An open connection whose streams exist. */
 export interface Session {
   readonly connection: NatsConnection;
-  readonly client: JetStreamClient;
   readonly manager: JetStreamManager;
 }
 
@@ -53,6 +52,7 @@ export class Link {
   readonly onChange = new Set<() => void>();
   /** Each may take a refused publish as its own affair, and then returns `true`. */
   readonly onRefusal = new Set<(error: PermissionViolationError) => boolean>();
+  readonly #receipts = new Replies();
   #opening: Promise<Session> | undefined;
   #restoring: Promise<void> | undefined;
   #maxPayload = 1024 * 1024;
@@ -109,31 +109,26 @@ export class Link {
     extra: MsgHdrs,
     isWanted = (): boolean => true,
   ): Promise<number> {
-    const { connection, client } = this.session ?? (await this.open());
+    const { connection } = this.session ?? (await this.open());
     const deadline = Date.now() + this.settings.publishTimeout;
-    const bytes = typeof body === "string" ? Buffer.from(body) : body;
+    extra.set("Nats-Msg-Id", id);
     for (;;) {
       try {
-        const timeout = Math.max(1, Math.min(STORE_ATTEMPT_TIMEOUT, deadline - Date.now()));
-        return (await client.publish(subject, bytes, { msgID: id, headers: extra, timeout })).seq;
+        return await this.#storeOnce(
+          connection,
+          subject,
+          body,
+          extra,
+          Math.max(1, Math.min(STORE_ATTEMPT_TIMEOUT, deadline - Date.now())),
+        );
       } catch (thrown) {
         let error = thrown;
-        // The client says that JetStream is not enabled whenever no stream takes the subject.
-        const { cause } = error as Error;
-        if (cause instanceof RequestError && cause.isNoResponders() && this.session)
-          error = await this.restoreStreams().then(
-            () => new Error("no stream takes its subject"),
-            (it: unknown) => it,
-          );
-        if (
-          isRefusal(error) ||
-          isTooLarge(error) ||
-          connection.isClosed() ||
-          !this.session ||
-          !isWanted() ||
-          Date.now() + STORE_PAUSE >= deadline
-        )
-          throw refusal("NOT_STORED", `NATS did not confirm that it stored ${subject}`, error);
+        const isFinal = (): boolean =>
+          isRefusal(error) || isTooLarge(error) || connection.isClosed() || !this.session;
+        const mayGoOn = (): boolean => !isFinal() && isWanted() && Date.now() + STORE_PAUSE < deadline;
+        // Its stream may be gone.
+        if (mayGoOn() && this.isConnected) await this.restoreStreams().catch((it: unknown) => (error = it));
+        if (!mayGoOn()) throw refusal("NOT_STORED", `NATS did not confirm that it stored ${subject}`, error);
         await sleep(STORE_PAUSE);
       }
     }
@@ -145,7 +140,27 @@ export class Link {
     this.#opening = this.session = undefined;
     if (!session) return;
     await briefly(session.connection.flush());
+    this.#receipts.close(new Error("the connection was closed"));
     if (!this.settings.connection) await session.connection.close();
+  }
+
+  #storeOnce(
+    connection: NatsConnection,
+    subject: string,
+    body: Uint8Array | string,
+    marks: MsgHdrs,
+    timeout: number,
+  ): Promise<number> {
+    return new Promise((resolve, reject) => {
+      if (!this.isConnected) throw new Error("the connection is down");
+      const forget = this.#receipts.ask(connection, subject, body, marks, (answer) => {
+        clearTimeout(timer);
+        const outcome = answer instanceof Error ? answer : receiptIn(answer);
+        if (outcome instanceof Error) reject(outcome);
+        else resolve(outcome);
+      });
+      const timer = setTimeout(() => (forget(), reject(new Error("timeout"))), timeout);
+    });
   }
 
   async #open(): Promise<Session> {
@@ -154,7 +169,7 @@ export class Link {
       const manager = await jetstreamManager(connection);
       this.streamCreated = (await ensureStreams(manager, this.names, this.settings)).created;
       this.isConnected = true;
-      this.session = { connection, manager, client: manager.jetstream() };
+      this.session = { connection, manager };
       void this.#watch(this.session);
       return this.session;
     } catch (error) {
@@ -188,6 +203,7 @@ export class Link {
       if (status.type !== "disconnect" && status.type !== "reconnect") continue;
       this.isConnected = status.type === "reconnect";
       if (this.isConnected) this.troubles.passed("connection");
+      else this.#receipts.fail(new Error("the connection was lost"));
       this.#changed();
     }
     const cause = await session.connection.closed();
@@ -203,6 +219,7 @@ export class Link {
     let kind = error.message;
     if (error instanceof PermissionViolationError) {
       const { subject, operation } = error;
+      this.#receipts.fail(error, subject);
       // Subscriptions and requests hear of their own refusals, and a connection of the user's has other subjects too.
       if (operation !== "publish" || [...this.onRefusal].some((takes) => takes(error))) return;
       const isAnswer = subject.startsWith("$JS.ACK.") && subject.includes(`.${this.names.eventStream}.`);
@@ -226,6 +243,19 @@ export class Link {
   #changed(): void {
     for (const listener of this.onChange) listener();
   }
+}
+
+/** The sequence number in the server's answer to a publish, or else its reason. */
+function receiptIn(answer: Msg): number | Error {
+  if (answer.headers?.code === NO_RESPONDERS) return new Error("no stream takes its subject");
+  try {
+    const { seq, error } = answer.json<{ seq?: unknown; error?: ApiError }>();
+    if (error) return new JetStreamApiError(error);
+    if (typeof seq === "number") return seq;
+  } catch {
+    // Some other subscriber has answered.
+  }
+  return new Error("the answer was not JetStream's");
 }
 
 /** Whether the server has said no, as opposed to being away. */

@@ -6,8 +6,8 @@ export class Pulled {
   readonly count: number;
   /** Its place in the event stream. */
   readonly sequence: number;
-  /** The same for each delivery of it to this consumer, and for no other event, even in a stream that is made again. */
-  readonly key: string;
+  readonly #consumer: string;
+  readonly #time: string;
 
   constructor(
     readonly message: Msg,
@@ -18,7 +18,13 @@ export class Pulled {
     const at = tokens.length === 9 ? 4 : 6;
     this.count = Number(tokens[at]);
     this.sequence = Number(tokens[at + 1]);
-    this.key = `${consumer}:${tokens[at + 1]!}:${Number(tokens[at + 3])}`;
+    this.#time = tokens[at + 3]!;
+    this.#consumer = consumer;
+  }
+
+  /** The same for each delivery of it to this consumer, and for no other event, even in a stream that is made again. */
+  get key(): string {
+    return `${this.#consumer}:${this.sequence}:${Number(this.#time)}`;
   }
 }
 

@@ -1,7 +1,8 @@
-import { type Msg, type Subscription, createInbox, nanos } from "@nats-io/transport-node";
+import { type Msg, type Subscription, nanos } from "@nats-io/transport-node";
 import { ignore } from "../common/in-turn.js";
 import { refusal } from "./errors.js";
 import { type Link, briefly, isRefusal } from "./link.js";
+import { newInbox } from "./replies.js";
 import type { StoredConsumer } from "./stored-consumer.js";
 
 const EXPIRY = 5000;
@@ -148,7 +149,7 @@ export class Puller {
         else if (ORDINARY_END.test(status)) resolve(true);
         else reject(PASSING.test(status) ? new Error(status) : new Refused(status));
       };
-      this.#subscription ??= connection.subscribe(createInbox(link.settings.client.inboxPrefix), {
+      this.#subscription ??= connection.subscribe(newInbox(connection), {
         callback: (error, message) => {
           if (error) return this.#interrupt(error);
           if (message.reply) receiver.receive(message);

@@ -99,6 +99,7 @@ export class CloudEvents {
 
 // An attribute's name is lower-case letters and digits, which a header's need not be.
 function packed(headers: MessageHeaders): string | undefined {
+  if (Object.keys(headers).length === 0) return undefined;
   const others = Object.entries(headers).filter(([name]) => !TRACE_HEADERS.includes(name));
   return others.length > 0 ? JSON.stringify(Object.fromEntries(others)) : undefined;
 }

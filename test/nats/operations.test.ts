@@ -123,6 +123,19 @@ describe("a refusal is heard once, in the server's words", () => {
     await eventually(() => expect(failures.map(({ error }) => error.message)).toEqual(["boom", "boom"]));
   });
 
+  test("a connection of the user's keeps to its own inbox prefix", async () => {
+    const [server, seen] = [await ownServer(allowing('subscribe: "mine.>"')), []];
+    const connection = await world.bare({
+      servers: server.address,
+      user: "u",
+      pass: "p",
+      inboxPrefix: "mine",
+    });
+    const { bus, failures } = await world.start("shop", [noting(seen)], { servers: undefined, connection });
+    await bus.publish(new Placed(1));
+    await eventually(() => expect([seen, failures]).toEqual([[1], []]));
+  });
+
   test("a handler's error is heard though its dead letter cannot be stored, and the handler is not run again", async () => {
     const [handle, manager] = [vi.fn(throwing()), await managerOf()];
     const { container, bus, failures } = await world.start(
