@@ -76,7 +76,7 @@ describe("what is sent in a transaction is committed or rolled back with it", ()
       [1, 2, 3, 4],
       ["1", "2", "3", "4"],
     ]);
-    expect(new Set([...codes(failures), "TRANSACTION_ENDED"]).size).toBe(1);
+    expect(failures).toEqual([]);
   });
 });
 
@@ -123,7 +123,12 @@ describe("publishOnSuccess", () => {
   });
 
   test("that cannot be stored, like such a post, fails the transaction", async () => {
-    const { bus } = await world.start([...saving, durable([])]);
+    const inline = vi.fn();
+    const { bus, failures } = await world.start([
+      ...saving,
+      durable([]),
+      doing(inline).subscribesTo(Job).withMethod(),
+    ]);
     for (const call of ["post", "publishOnSuccess"]) {
       const error = await caught(
         bus.request(new Save((context, sql) => (context[call](new Job(() => {})), world.note(sql, 1)))),
@@ -131,8 +136,22 @@ describe("publishOnSuccess", () => {
       expect(error.code).toBe("NOT_SERIALISABLE");
     }
     await bus.idle();
-    expect(await world.notes()).toEqual([]);
+    expect([await world.notes(), inline.mock.calls, failures]).toEqual([[], [], []]);
   });
+});
+
+test("a post is rolled back in silence, however soon its transaction fails, and one that comes after that is too", async () => {
+  const [seen, { promise, open }] = [[], gate()];
+  const { bus, sql, failures } = await world.start([durable(seen)]);
+  const post = () => bus.post(new Job());
+  await caught(sql.transaction(() => (post(), rollBack())));
+  await caught(sql.transaction(() => sql.query("select 1 / 0").finally(post)));
+  await caught(sql.transaction(() => (void promise.then(post), rollBack())));
+  await sql.transaction(() => void promise.then(() => bus.post(new Job(1))));
+  open();
+  await promise;
+  await bus.idle();
+  expect([seen, failures]).toEqual([[1], []]);
 });
 
 test("a posted, queued or scheduled handler, and onFailure, never run in their sender's transaction", async () => {

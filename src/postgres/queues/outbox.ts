@@ -35,7 +35,7 @@ export class PostgresOutbox implements Outbox {
   }
 
   store({ message, identity, settings }: Envelope, takers: readonly Taker[]): Promise<void> {
-    return this.#insert(settings.call, () => {
+    return this.#insert(settings.call, message, () => {
       const { type, body } = this.shared.encode(message, identity);
       const rows = takers.map(({ name, queue, key }) => ({
         queue,
@@ -48,9 +48,9 @@ export class PostgresOutbox implements Outbox {
   }
 
   /** In a transaction, stores an event that is to go to NATS. One key for all keeps them in order. */
-  relay({ call }: Outgoing, packet: () => Packet): Promise<void> | undefined {
+  relay({ call, message }: Outgoing, packet: () => Packet): Promise<void> | undefined {
     if (!this.isInTransaction()) return undefined;
-    return this.#insert(call, () => {
+    return this.#insert(call, message, () => {
       const { type, id, body } = packet();
       return { type, body: `${id}\n${body}`, rows: [{ queue: RELAY, subscription: RELAY, key: RELAY }] };
     });
@@ -84,12 +84,16 @@ export class PostgresOutbox implements Outbox {
     };
   }
 
-  #insert(call: Outgoing["call"], make: () => Insert): Promise<void> {
+  #insert(call: Outgoing["call"], message: object, make: () => Insert): Promise<void> {
     const transaction = this.transactions.current;
     const adding = promised(() => this.#inserts.add(make(), transaction));
-    // Nobody awaits a post, and its transaction must not commit without it.
-    if (transaction && call === "post") adding.catch((error: unknown) => transaction.doom(error));
-    return adding;
+    if (!transaction || call !== "post") return adding;
+    // Nobody awaits a post, and its transaction must not commit without it. So the failure is heard as the transaction's.
+    return adding.catch((error: unknown) => {
+      if (transaction.state === "open") transaction.doom(error);
+      if (!transaction.isDoomed) throw error;
+      transaction.unstored.add(message);
+    });
   }
 }
 
@@ -105,7 +109,8 @@ export function sendFrom(
     let stored: () => void = ignore;
     transaction.waitFor(new Promise<void>((resolve) => (stored = resolve)));
     previous = send(event, (resume) => {
-      const goOn = (wanted = true): unknown => Transaction.outside(() => resume(wanted));
+      const goOn = (wanted = true): unknown =>
+        Transaction.outside(() => resume(wanted && !transaction.unstored.has(event)));
       stored();
       return (isWanted ?? ahead) ? Promise.all([isWanted, ahead]).then(([wanted]) => goOn(wanted)) : goOn();
     });

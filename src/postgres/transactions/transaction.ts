@@ -13,6 +13,8 @@ export class Transaction {
   readonly beforeCommit: (() => void)[] = [];
   /** The last statement, which completes a stored delivery. */
   completion: (() => Promise<void>) | undefined;
+  /** The posted events that could not be stored in it. */
+  readonly unstored = new Set<object>();
   /** That of another database, around this one. */
   readonly #outer = running.getStore();
   readonly #pending = new Set<Promise<unknown>>();
@@ -71,16 +73,22 @@ export class Transaction {
     else listener(this.state === "committed");
   }
 
-  /** Does all that comes between its work and its commit. */
-  async finish(): Promise<void> {
+  get isDoomed(): boolean {
+    return this.#doom !== undefined;
+  }
+
+  /** Takes it as far as its commit, once `work` has succeeded. Either way, what was begun in it is let finish first. */
+  async finish<Result>(work: Promise<Result>): Promise<Result> {
+    await work.catch((error: unknown) => this.state === "open" && (this.#doom = { error }));
     for (let line; line !== this.#line || this.beforeCommit.length + this.#pending.size > 0;) {
-      for (const step of this.beforeCommit.splice(0)) this.enter(step);
+      for (const step of this.beforeCommit.splice(0)) if (!this.#doom) this.enter(step);
       const pending = [...this.#pending, (line = this.#line)];
       this.#pending.clear();
       await Promise.all(pending);
     }
     if (this.#doom) throw this.#doom.error;
     await this.completion?.();
+    return work;
   }
 
   end(committed: boolean): void {

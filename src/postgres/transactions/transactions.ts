@@ -19,6 +19,8 @@ interface PgClient {
   getTransactionStatus?(): string | null;
 }
 
+/** How libraries pass on that `pg` has lost its connection, which has no SQLSTATE. */
+const CONNECTION_LOST = /connection (terminated|error)|closed the connection|ECONNRESET|EPIPE/i;
 /** After a transaction of the user's, whose commit we cannot see, the replicas are woken after so many milliseconds. */
 const WAKE_AFTER_JOIN = [5, 50];
 
@@ -63,7 +65,7 @@ export class Transactions {
         };
         if (abort) return giveUp(abort.reason);
         working = promised(() => opened.enter(() => work(opened))) as Promise<Awaited<Result>>;
-        working.then((result) => opened.finish().then(() => resolve(result))).catch(giveUp);
+        opened.finish(working).then(resolve, giveUp);
       }).finally(() => (opened.state = "closing"));
     };
     try {
@@ -89,8 +91,7 @@ export class Transactions {
     // An embedded database cannot be opened while the user's transaction has its one connection.
     if (!store.database && !(isObject(client) && "exec" in client)) await store.open();
     try {
-      const result = await transaction.enter(work);
-      await transaction.finish();
+      const result = await transaction.finish(promised(() => transaction.enter(work)));
       transaction.end(true);
       for (const delay of WAKE_AFTER_JOIN) setTimeout(store.announce, delay).unref();
       return result;
@@ -165,8 +166,7 @@ async function viaDriver<Result>(
   } catch (error) {
     // A rollback that fails must not hide why it was needed.
     if (failure) throw failure.error;
-    const isLost =
-      phase === "beginning" || saysUnavailable(error) || /connection|ECONN|EPIPE/i.test(reasonOf(error));
+    const isLost = phase === "beginning" || saysUnavailable(error) || CONNECTION_LOST.test(reasonOf(error));
     throw isLost ? asOutage(error) : error;
   }
 }
