@@ -282,6 +282,26 @@ describe("running", () => {
     expect([most, await counts(queues)]).toEqual([3, [["q", 0, 0, 0]]]);
   });
 
+  test("a replica whose slots are held by handlers that have timed out leaves the work to others", async () => {
+    const [seen, { promise, open }] = [[], gate()];
+    const { bus, failures, queues } = await world.start(
+      [
+        on(() => promise)
+          .timeout(10)
+          .withMethod(),
+      ],
+      {},
+      { queues: { q: { concurrency: 1 } } },
+    );
+    await bus.publish([new Job(1), new Job(2)]);
+    await eventually(() => expect(codes(failures)).toEqual(["TIMEOUT"]));
+    await sleep(100);
+    expect(await counts(queues)).toEqual([["q", 1, 0, 1]]);
+    await world.start([noting(seen)]);
+    await eventually(() => expect(seen).toEqual([2]));
+    open();
+  });
+
   test("telemetry reports each durable queue's depth and age", async () => {
     const reader = new (class extends MetricReader {
       async onForceFlush() {}

@@ -11,6 +11,8 @@ export class Appetite {
   rows = 0;
   /** Those of them that are not waiting for another of their key. */
   lanes = 0;
+  /** The slots of handlers that were given up, and are still running. */
+  lingering = 0;
   /** No ready row was left at or before this id. A lower one may yet commit, so it only ever saves looking. */
   cursor = 0;
   /** Whether there may be ready rows that it has not seen. */
@@ -24,7 +26,7 @@ export class Appetite {
   #askedAt = 0;
 
   get concurrency(): number {
-    return this.isPaused ? 0 : (this.runners[0]?.concurrency ?? 0);
+    return this.isPaused ? 0 : Math.max(0, (this.runners[0]?.concurrency ?? 0) - this.lingering);
   }
 
   get hasSurplus(): boolean {

@@ -46,6 +46,8 @@ class Claim implements Job {
   /** The next row of its key, which was claimed with it. */
   follower: Claim | undefined = undefined;
   isReported = false;
+  /** Set from its result until its handler has stopped. */
+  isLingering = false;
 
   constructor(
     private readonly hand: Hand,
@@ -68,6 +70,7 @@ class Claim implements Job {
 
   settled(): void {
     this.hand.finish(this, this.verdict!);
+    if (this.isLingering) this.appetite.lingering--;
   }
 }
 
@@ -162,6 +165,8 @@ export class Hand {
     this.#claims.delete(receipt.id);
     this.#count(claim, -1);
     this.finished++;
+    claim.isLingering = claim.attempt?.hasBegun ?? false;
+    if (claim.isLingering) appetite.lingering++;
     appetite.finished(verdict.is !== "withdrawn");
     if (outcome) this.results.outcomes.push(outcome);
     else this.results.handled.push(receipt.id);
