@@ -11,6 +11,6 @@ export function compare(workload, rounds) {
   );
   const peers = results
     .filter(({ name }) => !name.startsWith(OURS) && name !== "by hand")
-    .sort((a, b) => a.median - b.median);
+    .sort((a, b) => a.least - b.least);
   return { workload, results, peers };
 }

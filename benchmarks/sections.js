@@ -17,10 +17,10 @@ export function ratios(comparisons) {
     );
     return [peers.slice(0, 2), byHand]
       .flat()
-      .map(({ name, median }, index) => [
+      .map(({ name, least }, index) => [
         index === 0 ? workload : "",
         name,
-        ...[compiled, general].map((it) => (it.median / median).toFixed(2)),
+        ...[compiled, general].map((it) => (it.least / least).toFixed(2)),
       ]);
   });
   return table(["Workload", "Our time ÷ that of", "Compiled", "General"], rows);
@@ -39,7 +39,7 @@ export function headlines(comparisons) {
     const shown = peers.filter(({ name }, index) => index === 0 || name === "node:events");
     return [
       workload,
-      shown.map(({ name, median }) => `${(results[0].median / median).toFixed(2)} of ${name}`).join(", "),
+      shown.map(({ name, least }) => `${(results[0].least / least).toFixed(2)} of ${name}`).join(", "),
     ];
   });
   return table(["Workload", "wirebus's time"], rows);
@@ -54,7 +54,7 @@ export const sections = {
     const rows = results.map((it) => [
       it.name,
       withSpread(it),
-      (it.median / results[0].median).toFixed(2),
+      (it.least / results[0].least).toFixed(2),
       figure(inProcess("--expose-gc", "memory.js", "allocated", it.name, "features")),
     ]);
     return table(["A request", "ns (least–most)", "÷ plain", "Bytes allocated"], rows);
@@ -75,7 +75,7 @@ export const sections = {
         classes === 1 ? "1 class" : `${classes} classes, ${order}`,
         withSpread(ours),
         withSpread(theirs),
-        (ours.median / theirs.median).toFixed(2),
+        (ours.least / theirs.least).toFixed(2),
       ];
     });
     return table(["Messages", "wirebus, ns", "tseep, ns", "Ours ÷ theirs"], rows);
@@ -85,7 +85,7 @@ export const sections = {
     const rows = Object.entries(growth).map(([job, { item, size, beside }]) => {
       const measure = (way) =>
         inTurns([size, size * 10], rounds, (it) => inProcess("grower.js", job, way, String(it)));
-      const factor = ([small, large]) => large.median / small.median;
+      const factor = ([small, large]) => large.least / small.least;
       const ours = measure("measure");
       return [
         `${job}: ${figure(size)} and ${figure(size * 10)}`,

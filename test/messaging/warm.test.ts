@@ -102,7 +102,8 @@ test("busy routes, of more classes than are compared first, still follow changes
   await coldAndWarm(async () => {
     seen.length = 0;
     for (const Type of [types[0], Special, types[1], types[19]]) await bus.publish(new Type());
-    expect(seen).toEqual([0, 0, "special", 1, "late", 19]);
+    await bus.publish(Object.assign(new types[2](), { constructor: types[3] }));
+    expect(seen).toEqual([0, 0, "special", 1, "late", 19, 2]);
   });
   subscription.unsubscribe();
   await container.dispose();
