@@ -6,7 +6,7 @@ import { posix } from "node:path";
 import commonjs from "@rollup/plugin-commonjs";
 import { nodeResolve } from "@rollup/plugin-node-resolve";
 import { rollup } from "rollup";
-import { checkedPeers, licencesOf, sharedRoot, typescript } from "./plugins.js";
+import { checkedPeers, droppableSubclasses, licencesOf, sharedRoot, typescript } from "./plugins.js";
 
 process.chdir(`${import.meta.dirname}/..`);
 const manifest = JSON.parse(readFileSync("package.json", "utf8"));
@@ -73,7 +73,7 @@ function bridgeRequire() {
 }
 
 rmSync("dist", { recursive: true, force: true });
-await bundle([root], [ESM, COMMONJS]);
+await bundle([root], [ESM, COMMONJS], [droppableSubclasses()]);
 await bundle(subpaths, [ESM, COMMONJS], [sharedRoot(), checkedPeers(peers, subpaths)]);
 await bundle(
   subpaths.filter(({ hasPeers }) => hasPeers),

@@ -35,6 +35,22 @@ export const sharedRoot = () => ({
       : undefined,
 });
 
+/** Marks each subclass as free of effects. Otherwise webpack keeps those that nothing uses, and all that they call. */
+export const droppableSubclasses = () => ({
+  name: "droppable-subclasses",
+  renderChunk(code, _, { format }) {
+    if (format !== "es") return undefined;
+    const subclasses = this.parse(code).body.filter((it) => it.type === "ClassDeclaration" && it.superClass);
+    const marked = subclasses.reduceRight(
+      (text, { id, start, end }) =>
+        `${text.slice(0, start)}const ${id.name} = /* @__PURE__ */ (() => ${text.slice(start, end)})();${text.slice(end)}`,
+      code,
+    );
+    // Only a class's first and last lines change, so the source map still holds.
+    return { code: marked, map: null };
+  },
+});
+
 /** Peers that an entry checks without loading them. An adapter imports nothing of its framework, which may be absent. */
 const CHECKED_AT_LOAD = {
   "wirebus/express": { peer: "express", mayBeAbsent: true },

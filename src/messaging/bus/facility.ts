@@ -8,7 +8,7 @@ import { DeadLetters } from "../stages/dead-letters.js";
 import { Queues } from "../stages/queues.js";
 import { bridgeTargets } from "../subscriptions/bridge.js";
 import { FACILITY } from "../subscriptions/rule.js";
-import { Context } from "../work/context.js";
+import { Context, logContextsAsJson } from "../work/context.js";
 import { BoundBus } from "./bound-bus.js";
 import { emittedBy } from "./emits.js";
 import { Family } from "./family.js";
@@ -29,6 +29,7 @@ export function messaging(options: MessagingOptions = {}): Facility {
       refuseOtherCopy("The container that messaging() is added to", container);
       for (const [tag, type] of Object.entries({ Bus: BoundBus, Queues, DeadLetters, Context }))
         keepOpaque(type, tag);
+      logContextsAsJson();
       const hooks = open(new Messaging(container, new Family(options)));
       const rootBuses = new WeakMap<Messaging, Bus>();
       container.register(

@@ -78,8 +78,14 @@ export class Context implements MessageContext {
     const { id, correlationId, causationId, handler, queue, attempt } = this;
     return { id, correlationId, causationId, handler, queue, attempt };
   }
+}
 
-  [Symbol.for("nodejs.util.inspect.custom")](): object {
-    return this.toJSON();
-  }
+/** Has Node log a context as its JSON. A computed key in the class would keep bundlers from dropping it. */
+export function logContextsAsJson(): void {
+  Object.defineProperty(Context.prototype, Symbol.for("nodejs.util.inspect.custom"), {
+    configurable: true,
+    value(this: Context) {
+      return this.toJSON();
+    },
+  });
 }
