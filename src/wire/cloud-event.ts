@@ -104,11 +104,15 @@ function packed(headers: MessageHeaders): string | undefined {
   return others.length > 0 ? JSON.stringify(Object.fromEntries(others)) : undefined;
 }
 
+function isScalar(value: unknown): value is string | number | boolean {
+  return ["string", "number", "boolean"].includes(typeof value);
+}
+
 function headersOf(event: Record<string, unknown>, isOurs: boolean): MessageHeaders | undefined {
   const text = textOf(event.wirebusheaders);
   if (isOurs && text === undefined && event.traceparent === undefined) return undefined;
   const extensions = Object.entries(event).flatMap(([name, value]) =>
-    OWN_ATTRIBUTES.test(name) || typeof value === "object" ? [] : [[name, String(value as string | number)]],
+    !OWN_ATTRIBUTES.test(name) && isScalar(value) ? [[name, String(value)]] : [],
   );
   const entries = [...extensions, ...Object.entries(text ? parsedObject(text, "wirebusheaders") : {})];
   return Object.fromEntries(
