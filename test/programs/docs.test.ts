@@ -45,10 +45,11 @@ test("every code of an error, a problem or a warning is on the errors page", () 
   const sources = readdirSync(join(root, "src"), { recursive: true })
     .filter((it) => it.endsWith(".ts"))
     .map((it) => projectText(`src/${it}`));
+  const notCodes = "COMMIT DATABASE EEXIST ENOENT EPERM PG_VERSION REQUEST SETTINGS SQL_ASCII".split(" ");
   const codes = new Set(
     sources
       .flatMap((source) => [...source.matchAll(/"([A-Z][A-Z_]{4,})"/g)].map(([, code]) => code))
-      .filter((it) => !/^(ERR_|SIG|ENOENT|REQUEST$)|_$/.test(it)),
+      .filter((it) => !/^(ERR_|SIG)|_$/.test(it) && !notCodes.includes(it)),
   );
   expect(codes.size).toBeGreaterThan(40);
   expect([...codes].filter((code) => !projectText("docs/errors.md").includes(`\`${code}\``))).toEqual([]);
