@@ -22,9 +22,9 @@ test("a click on a message shows its path, and a search finds names", async () =
   expect(await lit()).toEqual(["Log", "MailDue", "NodemailerMailer", "Postman", "Welcome", "mail"]);
   expect(await page.textContent("#details")).toContain("To Postman.handle, on the queue mail");
   await page.fill("#search", "customers");
-  expect(await lit()).toEqual(["CountCustomers", "Customers"]);
+  expect(await lit()).toEqual(["CountCustomers", "Customers", "handler(CountCustomers)"]);
   await page.click("#reset");
-  expect([(await lit()).length, errors]).toEqual([14, []]);
+  expect([(await lit()).length, errors]).toEqual([19, []]);
 });
 
 test("with 300 components no boxes overlap, it opens readable at the problem, and a path stays readable", async () => {
