@@ -1,9 +1,9 @@
-import { Cron } from "croner";
 import { demand, demandFunction, demandOptions } from "../../common/arguments.js";
 import { reasonOf } from "../../common/error-text.js";
 import { SOURCE } from "../../common/traffic.js";
 import { type EventMessage, type SendingRegistration, UsageError, factory, token } from "../../index.js";
 import { demandName } from "../../wire/listed.js";
+import { cronOf } from "./cron.js";
 
 /** What `recurring` takes after its function. */
 export interface RecurringOptions {
@@ -24,11 +24,6 @@ export interface Recurrence {
 
 /** The annotation by which the facility learns of one. */
 export const Recurrences = token<Recurrence>("recurring");
-
-/** The clock of a pattern. It starts no timer. */
-export function cronOf(pattern: string, timeZone: string): Cron {
-  return new Cron(pattern, { timezone: timeZone });
-}
 
 /**
  * A registration that publishes an event at each tick of a cron pattern, once across all replicas.

@@ -3,7 +3,8 @@ import type { Inbox } from "../../index.js";
 import { SCHEDULE, epochOf, lengthOf } from "../schema/text.js";
 import type { Store } from "../store.js";
 import { Transaction } from "../transactions/transaction.js";
-import { type Recurrence, cronOf } from "./recurring.js";
+import { cronOf } from "./cron.js";
+import type { Recurrence } from "./recurring.js";
 import { timerOf } from "./timers.js";
 
 /** The longest wait between looks, in milliseconds: another replica may change a pattern. */
