@@ -14,8 +14,8 @@ const open = (database) => new Container().addFacility(messaging()).addFacility(
 
 test("a folder serves one process, and keeps every effect exactly once through kills, one of them while it is made", async () => {
   const database = join(folderWith(), "new/data");
-  const replica = (send) => launch({ database, schema: "wirebus", send });
-  const early = replica(0);
+  const replica = (options) => launch({ database, schema: "wirebus", ...options });
+  const early = replica();
   await eventually(() => expect(existsSync(join(database, "wirebus.new"))).toBe(true));
   await early.kill();
   {
@@ -23,14 +23,15 @@ test("a folder serves one process, and keeps every effect exactly once through k
     await container.resolve(Sql).query("create table wirebus.notes (text text); select 1");
     await expect(open(database).start()).rejects.toThrow(`process ${process.pid} has it open`);
   }
-  for (const time of [250, 400]) {
-    const running = await replica(1000).ready();
+  for (const time of [50, 200]) {
+    const running = await replica({ send: 1000 }).ready();
     await expect(open(database).start()).rejects.toThrow(`process ${running.child.pid} has it open`);
+    await running.says({ isSending: true });
     await sleep(time);
     await running.kill();
   }
-  const last = await replica(0).ready();
-  await sleep(1500);
+  const last = replica({ drain: true });
+  await last.says({ drained: true });
   expect(await last.kill("SIGTERM")).toEqual([0, null]);
   expect(await wirebus(database, "queues", ".")).toMatchObject({
     status: 0,
@@ -41,7 +42,7 @@ test("a folder serves one process, and keeps every effect exactly once through k
     expectEffectsOnce(
       (await container.resolve(Sql).query("select text from wirebus.notes")).map(({ text }) => text),
     ),
-  ).toBeGreaterThan(2);
+  ).toBeGreaterThanOrEqual(8);
 });
 
 test("finished rows are vacuumed, as nothing else would", async () => {

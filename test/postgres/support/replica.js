@@ -5,7 +5,7 @@ import { Bus, Container, defineEvent, messaging, subscriber } from "wirebus";
 import { shutdownOnSignal } from "wirebus/node";
 import { DurableSchedule, Sql, postgres, storedSaga, transactional } from "wirebus/postgres";
 
-const { send = 0, extra = false, stall = false, ...options } = JSON.parse(process.argv[2]);
+const { send = 0, extra = false, stall = false, drain = false, ...options } = JSON.parse(process.argv[2]);
 const [Job, Counted, Late] = ["job", "counted", "late"].map((name) => defineEvent(name));
 const note = (sql, text) => sql.query(`insert into ${options.schema}.notes (text) values ($1)`, [text]);
 
@@ -69,6 +69,14 @@ for (let count = 0; count < send; count++) {
     if (count % 2) bus.post(Job({ n, key: count % 5, wait: count % 7 }));
     else await schedule.add(Job({ n }), { after: 20 });
   });
+  if (count === 3) process.send({ isSending: true });
   await sleep(5);
 }
 if (send > 0) process.send({ hasSent: true });
+
+// Only this process can look into a folder that it has open.
+if (drain) {
+  const waiting = `select 1 from ${options.schema}.deliveries union all select 1 from ${options.schema}.timers`;
+  while ((await sql.query(waiting)).length > 0) await sleep(50);
+  process.send({ drained: true });
+}
