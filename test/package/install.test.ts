@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs";
+import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { transform } from "esbuild";
 import { expect, test } from "vitest";
@@ -8,16 +8,17 @@ import { gitUrl, succeeds, tarball } from "./support.js";
 
 /** Installs into an empty folder, with none of the optional peers, and uses it there. */
 async function expectUsable(source) {
-  const [{ code, output }] = samplesOf("README.md").programs;
-  const sample = await transform(code, { loader: "ts", target: "node20" });
   const folder = folderWith({
     "package.json": { private: true },
-    "sample.mjs": sample.code,
     "app.ts": "",
     "app.mjs": 'import { Container } from "wirebus"; export default new Container();',
   });
-  await succeeds(folder, "npm", "install", source);
-  expect(await node(["sample.mjs"], { cwd: folder })).toEqual({ status: 0, stdout: output, stderr: "" });
+  await succeeds(folder, "npm", "install", source, "zod@4");
+  for (const { code, output } of samplesOf("README.md").programs) {
+    const sample = await transform(code, { loader: "ts", target: "node20" });
+    writeFileSync(join(folder, "sample.mjs"), sample.code);
+    expect(await node(["sample.mjs"], { cwd: folder })).toEqual({ status: 0, stdout: output, stderr: "" });
+  }
   expect(
     await succeeds(
       folder,
@@ -37,7 +38,7 @@ async function expectUsable(source) {
   ).toEqual([false, true, true]);
 }
 
-test("the packed package passes publint and attw, and runs the README's first sample", async () => {
+test("the packed package passes publint and attw, and runs the README's samples", async () => {
   await succeeds(root, "npx", "publint", "run", tarball, "--strict");
   await succeeds(root, "npx", "attw", tarball, "--exclude-entrypoints", "config.schema.json");
   await expectUsable(tarball);
