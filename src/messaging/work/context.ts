@@ -82,10 +82,8 @@ export class Context implements MessageContext {
 
 /** Has Node log a context as its JSON. A computed key in the class would keep bundlers from dropping it. */
 export function logContextsAsJson(): void {
-  Object.defineProperty(Context.prototype, Symbol.for("nodejs.util.inspect.custom"), {
-    configurable: true,
-    value(this: Context) {
-      return this.toJSON();
-    },
-  });
+  const prototype = Context.prototype as unknown as Record<symbol, unknown>;
+  prototype[Symbol.for("nodejs.util.inspect.custom")] ??= function (this: Context) {
+    return this.toJSON();
+  };
 }
