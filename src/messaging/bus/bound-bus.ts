@@ -14,6 +14,7 @@ import type { EventMessage, RequestFor, StreamOf } from "../messages/messages.js
 import { StreamReader } from "../stages/stream.js";
 import { demandMessageClass } from "../subscriptions/rule.js";
 import type { Messaging } from "./messaging.js";
+import { scheduleSend } from "./scheduled-send.js";
 
 /** The bus as the objects of one owner have it. */
 export class BoundBus extends Bus {
@@ -57,7 +58,7 @@ export class BoundBus extends Bus {
   }
 
   schedule(event: EventMessage, when: ScheduleOptions): Scheduled {
-    return this.#messaging.dispatcher.schedule(this.#messaging.senderOf(this.#owner), event, when);
+    return scheduleSend(this.#messaging.dispatcher, this.#messaging.senderOf(this.#owner), event, when);
   }
 
   subscribe<Event extends EventMessage>(

@@ -3,7 +3,7 @@ import { DisposedError } from "../../common/errors.js";
 import { DONE, type Progress, contained, ignore, runSteps } from "../../common/in-turn.js";
 import { classOf } from "../../common/names.js";
 import type { AnyRegistration, Component, Container } from "../../container/index.js";
-import type { PublishOptions, ScheduleOptions, Scheduled } from "../messages/bus.js";
+import type { PublishOptions } from "../messages/bus.js";
 import { NO_HANDLER, failuresIn } from "../messages/errors.js";
 import { isList } from "../messages/messages.js";
 import type { Route } from "../routing/route.js";
@@ -20,7 +20,6 @@ import { hasFailed } from "../work/tree.js";
 import { Work } from "../work/work.js";
 import type { Family } from "./family.js";
 import { checkSendOptions } from "./options.js";
-import { momentOf } from "./schedule.js";
 
 /** What sets one send apart, besides its sender and options. */
 export interface SendDetails {
@@ -37,8 +36,6 @@ export interface SendDetails {
 }
 
 const NOTHING = {};
-/** An event that `onFailure` schedules this many milliseconds ahead, or more, is no loop. */
-const FEEDBACK_PAUSE = 1000;
 
 /** Sends the messages of one container: it makes the node of each send, and hands it to its route. */
 export class Dispatcher implements WorkHost {
@@ -133,44 +130,6 @@ export class Dispatcher implements WorkHost {
         return sending === DONE ? undefined : sending;
       },
     };
-  }
-
-  schedule(from: Work | undefined, event: object, when: ScheduleOptions): Scheduled {
-    const { type } = this.routes.routeFor(event, "event");
-    const [moment, cause] = [momentOf(when), causeOf(from)];
-    const headers = { ...cause?.headers, ...when.headers };
-    const identity = Identity.continuing(type, {
-      correlationId: cause?.correlationId,
-      causationId: cause?.id,
-      headers,
-    });
-    if (moment.delay < FEEDBACK_PAUSE) identity.feedback = cause?.feedback ?? this.failures.feedback;
-    const envelope = new Envelope(
-      event,
-      new SendSettings(this, "post", undefined, from?.envelope.settings.supplied),
-      identity,
-    );
-    if (!this.closed) return this.#postLater(envelope, moment);
-    this.reportNotDue(envelope);
-    return { cancel: () => false };
-  }
-
-  /** Hands a scheduled event to `onFailure`, which is the last chance to save it. */
-  reportNotDue({ message, identity }: Envelope): void {
-    const error = new DisposedError("BUS_CLOSED", "The bus shut down before this scheduled event was due.");
-    this.failures.report({ message, handler: NO_HANDLER, error }, identity.feedback);
-  }
-
-  // A method of its own, so that the timer's closure cannot keep the sender's scope alive.
-  #postLater(envelope: Envelope, moment: ReturnType<typeof momentOf>): Scheduled {
-    const details = { identity: envelope.identity, supplied: envelope.settings.supplied, overCapacity: true };
-    return this.family.schedule.add(
-      this.root,
-      envelope,
-      moment,
-      () =>
-        void this.family.outside(() => this.send("post", undefined, envelope.message, undefined, details)),
-    );
   }
 
   /** Refuses a slip. Gives the route, unless this is a list of events. */
@@ -287,7 +246,7 @@ export class Dispatcher implements WorkHost {
 }
 
 /** The message that a send from this node is nested in. */
-function causeOf(from: Work | undefined): Identity | undefined {
+export function causeOf(from: Work | undefined): Identity | undefined {
   return from !== undefined && (from.state & HOLDER) === 0 ? from.envelope.identity : undefined;
 }
 

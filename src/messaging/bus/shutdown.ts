@@ -3,6 +3,7 @@ import type { FacilityHooks } from "../../container/index.js";
 import { DrainTimeoutError, NO_HANDLER, type Unfinished } from "../messages/errors.js";
 import { abortBelow, childrenOf, unfinishedBelow, withDescendants } from "../work/tree.js";
 import type { Messaging } from "./messaging.js";
+import { reportNotDue } from "./scheduled-send.js";
 
 /** Messaging's part in the shutdown of a container and its children. Unless it is `final`, the bus stays open. */
 export function windDown(
@@ -40,7 +41,7 @@ export function windDown(
     async finish() {
       const members = messaging.withChildren;
       for (const envelope of family.schedule.takeAll(members.map((it) => it.root)))
-        dispatcher.reportNotDue(envelope);
+        reportNotDue(dispatcher, envelope);
       for (const member of final ? members : []) {
         member.parent?.children.delete(member);
         for (const onEnd of member.routes.close())
