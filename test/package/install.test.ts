@@ -14,7 +14,9 @@ async function expectUsable(source) {
     "app.mjs": 'import { Container } from "wirebus"; export default new Container();',
   });
   await succeeds(folder, "npm", "install", source, "zod@4");
-  for (const { code, output } of samplesOf("README.md").programs) {
+  const { programs } = samplesOf("README.md");
+  expect(programs).toHaveLength(2);
+  for (const { code, output } of programs) {
     const sample = await transform(code, { loader: "ts", target: "node20" });
     writeFileSync(join(folder, "sample.mjs"), sample.code);
     expect(await node(["sample.mjs"], { cwd: folder })).toEqual({ status: 0, stdout: output, stderr: "" });
